@@ -1,0 +1,1 @@
+"""What every layer stands on: argument checks, blocks, gaps and the numba signal kernels."""

@@ -1,0 +1,129 @@
+"""FIR filtering and changes of rate.
+
+These are the hot loops. SciPy's equivalents are several times slower on them, and importing ``scipy.signal`` alone
+would take a third of the command's start-up time.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from .jit import kernel
+from .types import Floats
+
+# Half the length of the resampling filter, in samples of the lower rate: flat to 0.7 of its Nyquist frequency.
+RESAMPLING_REACH = 6
+# Outputs computed at a time, so that they stay in the first-level cache while every tap passes over them.
+TILE = 512
+
+
+def correlate(x: Floats, taps: Floats, before: int) -> Floats:
+    """``out[i] = sum(taps[j] * x[i - before + j])``, with zeros beyond the ends."""
+    out = np.zeros(len(x))
+    _correlate(x, np.ascontiguousarray(taps), before, out)
+    return out
+
+
+def convolve(x: Floats, taps: Floats) -> Floats:
+    """Apply a causal filter."""
+    return correlate(x, taps[::-1], len(taps) - 1)
+
+
+def moving_sum(x: Floats, before: int, length: int) -> Floats:
+    """Sum ``length`` samples from ``before`` samples back. No running total is kept: one spike would spoil it."""
+    return correlate(x, np.ones(length), before)
+
+
+def smooth(x: Floats, reach: int) -> Floats:
+    """Average under a Hann window that extends ``reach`` samples each way, with zeros beyond the ends."""
+    return correlate(x, _hann(reach), reach)
+
+
+def decimate(x: Floats, factor: int) -> Floats:
+    """Low-pass and keep samples 0, ``factor``, 2 ``factor``... The end values are held beyond the ends."""
+    if factor == 1:
+        return x.copy()
+    out = np.empty(-(-len(x) // factor))
+    _decimate(x, resampling_taps(factor), factor, out)
+    return out
+
+
+def interpolate(x: Floats, factor: int, n_times: int) -> Floats:
+    """Undo `decimate`, for a signal that was ``n_times`` long."""
+    if factor == 1:
+        return x
+    phases = np.append(np.zeros(factor - 1), resampling_taps(factor) * factor).reshape(-1, factor)[:, ::-1]
+    out = np.empty((len(x), factor))
+    for phase in range(factor):
+        out[:, phase] = correlate(x, phases[:, phase], RESAMPLING_REACH)
+    return out.ravel()[:n_times]
+
+
+@cache
+def resampling_taps(factor: int) -> Floats:
+    """The low-pass filter for a change of rate by ``factor``."""
+    times = np.arange(-RESAMPLING_REACH * factor, RESAMPLING_REACH * factor + 1) / factor
+    taps = np.sinc(times) * np.kaiser(len(times), 6.0)
+    return taps / taps.sum()
+
+
+def invert(x: Floats, taps: Floats) -> Floats:
+    """Undo `convolve` for a minimum-phase filter whose first tap is 1."""
+    out = x.copy()
+    _feed_back(out, taps[1:].copy())
+    return out
+
+
+@cache
+def _hann(reach: int) -> Floats:
+    taps = np.hanning(2 * reach + 3)[1:-1]
+    return taps / taps.sum()
+
+
+@kernel
+def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
+    n, length = len(x), len(taps)
+    first = min(max(before, 0), n)
+    last = max(min(n - length + before + 1, n), first)
+    for start in range(first, last, TILE):
+        count = np.uint64(min(TILE, last - start))
+        to = np.uint64(start)
+        for j in range(0, length - 3, 4):
+            a, b, c, d = taps[j], taps[j + 1], taps[j + 2], taps[j + 3]
+            at = start - before + j
+            p, q, r, s = np.uint64(at), np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
+            for i in range(count):
+                out[to + i] += a * x[p + i] + b * x[q + i] + c * x[r + i] + d * x[s + i]
+        for j in range(length - length % 4, length):
+            a, p = taps[j], np.uint64(start - before + j)
+            for i in range(count):
+                out[to + i] += a * x[p + i]
+    for edge in range(n - (last - first)):
+        k = edge if edge < first else edge + last - first
+        for j in range(max(0, before - k), min(length, n + before - k)):
+            out[k] += taps[j] * x[k - before + j]
+
+
+@kernel
+def _decimate(x: Floats, taps: Floats, factor: int, out: Floats) -> None:
+    n, length = len(x), len(taps)
+    for i in range(len(out)):
+        start = i * factor - length // 2
+        total = 0.0
+        if start >= 0 and start + length <= n:
+            at = np.uint64(start)
+            for j in range(np.uint64(length)):
+                total += taps[j] * x[at + j]
+        else:
+            for k in range(length):
+                total += taps[k] * x[min(max(start + k, 0), n - 1)]
+        out[i] = total
+
+
+@kernel
+def _feed_back(x: Floats, taps: Floats) -> None:
+    for i in range(len(x)):
+        total = x[i]
+        for j in range(np.uint64(min(len(taps), i))):
+            total -= taps[j] * x[np.uint64(i - 1) - j]
+        x[i] = total

@@ -1,0 +1,57 @@
+"""Find the samples that carry no signal: NaN, inf and flat stretches."""
+
+import numpy as np
+
+from . import spans
+from .jit import kernel
+from .types import Floats, Ints
+
+# A live amplifier does not repeat one value for this long...
+FLAT_SECONDS = 0.1
+# ...unless it is coarsely quantised or simulated, when short flat runs come with most beats and are signal.
+HABITUAL_FLATS_PER_SECOND = 0.25
+LONG_FLAT_SECONDS = 2.0
+# Across a gap this short, a straight line is as good as the signal.
+BRIDGE_SECONDS = 0.004
+# Past this a sample's square overflows in sums, so it is treated as inf.
+LARGEST = 1e100
+
+
+def fill_gaps(x: Floats, sfreq: float) -> Ints:
+    """Draw a straight line across each gap of a channel, in place, and return the gaps too long to trust that line."""
+    shortest = max(4, round(FLAT_SECONDS * sfreq))
+    found = np.empty((len(x) // 2 + 1, 2), dtype=np.int64)
+    flats = found[: _find_flats(x, shortest, found)].copy()
+    long = flats[:, 1] - flats[:, 0] >= LONG_FLAT_SECONDS * sfreq
+    if (~long).sum() > max(2, HABITUAL_FLATS_PER_SECOND * len(x) / sfreq / 2):
+        flats = flats[long]
+    gaps = spans.union(np.concatenate([flats, spans.runs(~(np.abs(x) < LARGEST))]))
+    _draw_lines(x, gaps)
+    return gaps[gaps[:, 1] - gaps[:, 0] > max(1, BRIDGE_SECONDS * sfreq)]
+
+
+@kernel
+def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
+    # A run of `shortest` equal samples must cover one of these probes and its neighbour, so the rest is skipped.
+    count, probe = 0, 0
+    while probe < len(x) - 1:
+        start, stop = probe, probe + 1
+        while stop < len(x) and x[stop] == x[probe]:
+            stop += 1
+        while start > 0 and x[start - 1] == x[probe]:
+            start -= 1
+        if stop - start >= shortest:
+            found[count, 0], found[count, 1] = start, stop
+            count += 1
+        probe = max(stop, probe + shortest // 2)
+    return count
+
+
+@kernel
+def _draw_lines(x: Floats, gaps: Ints) -> None:
+    for gap in range(len(gaps)):
+        start, stop = gaps[gap, 0], gaps[gap, 1]
+        right = x[stop] if stop < len(x) else x[start - 1] if start > 0 else 0.0
+        left = x[start - 1] if start > 0 else right
+        for i in range(start, stop):
+            x[i] = left + (right - left) * (i - start + 1) / (stop - start + 1)

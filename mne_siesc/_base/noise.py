@@ -1,0 +1,48 @@
+"""The colour of the noise, and the filter that makes it white."""
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+
+from .types import Bools, Floats
+
+# More frames than this, spread over the signal, no longer change the spectrum.
+MAX_FRAMES = 96
+TINY = 1e-300
+
+
+def median(values: Floats) -> float:
+    """The upper median of a short array, at a tenth of the overhead of `numpy.median`."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def running_median(values: Floats, reach: int) -> Floats:
+    """The median of ``reach`` values each way along the first axis. The windows at the ends slide inwards."""
+    width = min(2 * reach + 1, len(values))
+    first = np.clip(np.arange(len(values)) - reach, 0, len(values) - width)
+    return np.sort(values[first[:, None] + np.arange(width)], axis=1)[:, width // 2]
+
+
+def fit_whitener(x: Floats, usable: Bools, order: int, floor: float) -> Floats:
+    """The taps of the autoregressive filter that flattens the typical spectrum of ``x``.
+
+    Every frame counts alike, whatever its level, so that neither a burst nor a spike sets the colour. Bands weaker
+    than ``floor`` times the median band are not raised further: they hold little but rounding error.
+    """
+    length = 1 << (4 * order - 1).bit_length()
+    taps = np.zeros(order + 1)
+    taps[0] = 1
+    count = len(x) // length
+    whole = np.flatnonzero(usable[: count * length].reshape(count, length).all(axis=1))
+    if len(whole) < 3:
+        whole = np.arange(count)
+    frames = x[: count * length].reshape(count, length)[whole[:: len(whole) // MAX_FRAMES + 1]]
+    power = np.abs(np.fft.rfft(frames * np.hanning(length))) ** 2
+    power = power[power.any(axis=1)]
+    if not len(power):
+        return taps
+    spectrum = (power / power.mean(axis=1, keepdims=True)).mean(axis=0) + TINY
+    for _ in range(2):
+        spectrum = (power / (power / spectrum).mean(axis=1, keepdims=True)).mean(axis=0) + TINY
+    correlation = np.fft.irfft(spectrum + floor * median(spectrum) + 1e-12 * spectrum.max())
+    taps[1:] = -solve_toeplitz(correlation[:order], correlation[1 : order + 1], check_finite=False)
+    return taps

@@ -1,0 +1,179 @@
+"""A recording of any length, cut into blocks that are analysed one at a time.
+
+A block lays its stretches of signal side by side with a gap between them. So the layers above know only gaps: a join,
+a skipped span, a dead hour and either end of the file all look the same to them. The blocks depend on the samples
+alone, which is why a lazy file and an array give the same result.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import spans
+from .gaps import LARGEST, fill_gaps
+from .pace import Pace
+from .types import Bools, Floats, Ints
+
+# All four are for an adult, and shrink with `Pace.scale`.
+# Enough beats for a quiet template, and short enough to follow posture.
+BLOCK_SECONDS = 120.0
+# Read beyond a block's own span, so that the beats at its ends have their neighbours.
+MARGIN_SECONDS = 3.0
+# Between two stretches: longer than any window.
+GUARD_SECONDS = 1.5
+# A block with less than this outside BAD annotations borrows as much from the nearest good signal.
+BORROW_SECONDS = 30.0
+# Values read at a time while looking for dead stretches.
+SURVEY_VALUES = 2**18
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples behind a function, and what annotations say about them."""
+
+    read: Callable[[int, int], NDArray[Any]]  # start, stop -> (n_channels, stop - start)
+    n_channels: int
+    n_times: int
+    sfreq: float
+    breaks: Ints = field(default_factory=lambda: spans.as_spans([]))  # skipped spans; a join has no length
+    suspect: Ints = field(default_factory=lambda: spans.as_spans([]))  # spans not to learn from
+
+    @classmethod
+    def of(cls, channels: NDArray[Any], sfreq: float) -> "Recording":
+        """Wrap an array of shape (n_channels, n_times)."""
+        return cls(lambda start, stop: channels[:, start:stop], len(channels), channels.shape[1], float(sfreq))
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The samples of one block, finite throughout."""
+
+    data: Floats  # (n_channels, n_times)
+    sfreq: float
+    gaps: list[Ints]  # per channel
+    suspect: Ints
+
+    @classmethod
+    def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Signals":
+        """Find the gaps of ``data`` and fill them in place."""
+        return cls(data, sfreq, [fill_gaps(x, sfreq) for x in data], spans.as_spans([]) if suspect is None else suspect)
+
+    def pick(self, channels: Sequence[int]) -> "Signals":
+        """Some of the channels."""
+        return Signals(self.data[list(channels)], self.sfreq, [self.gaps[c] for c in channels], self.suspect)
+
+    def recorded(self, samples: Floats | Ints) -> Bools:
+        """Whether any channel has signal at each sample."""
+        return ~np.all([spans.contain(gaps, np.rint(samples)) for gaps in self.gaps], axis=0)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Which stretches of a recording are analysed together, and the span whose result they give."""
+
+    start: int
+    stop: int
+    pieces: Ints  # spans of the recording, in order
+    guard: int
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each piece starts in the block, and lastly the block's length."""
+        return self.guard + np.append(0, np.cumsum(self.pieces[:, 1] - self.pieces[:, 0] + self.guard))
+
+    def load(self, recording: Recording) -> Signals:
+        """Read the block."""
+        data = np.empty((recording.n_channels, self.offsets[-1]))
+        data[:, : self.guard] = np.nan
+        suspect = []
+        for (start, stop), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
+            end = offset + stop - start
+            data[:, offset:end] = recording.read(start, stop)
+            data[:, end : end + self.guard] = np.nan
+            suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
+        return Signals.filled(data, recording.sfreq, np.concatenate(suspect))
+
+    def to_block(self, samples: Ints) -> Floats:
+        """The positions in the block of those samples of the recording that it holds."""
+        held = samples[spans.contain(self.pieces, samples)]
+        piece = np.searchsorted(self.pieces[:, 0], held, side="right") - 1
+        return (held - self.pieces[piece, 0] + self.offsets[piece]).astype(float)
+
+    def to_recording(self, positions: Floats) -> Floats:
+        """The positions in the recording of positions in the block. Those in a guard are NaN."""
+        piece = np.clip(np.searchsorted(self.offsets, np.rint(positions), side="right") - 1, 0, len(self.pieces) - 1)
+        start, stop = self.pieces[piece].T
+        moved = positions - self.offsets[piece] + start
+        return np.where((np.rint(moved) >= start) & (np.rint(moved) < stop), moved, np.nan)
+
+    def overlaps(self, start: int, stop: int) -> Iterator[tuple[slice, slice]]:
+        """For each piece that meets a span of the recording: its part of that span, and the same part of the block."""
+        for (first, last), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
+            low, high = max(first, start), min(last, stop)
+            if low < high:
+                yield slice(low - start, high - start), slice(low - first + offset, high - first + offset)
+
+
+def plan_blocks(recording: Recording, pace: Pace) -> list[Block]:
+    """Cut the live signal into blocks of equal length. There are none if it is too short to learn from."""
+    second = recording.sfreq * pace.scale
+    guard, margin = round(GUARD_SECONDS * second), round(MARGIN_SECONDS * second)
+    dead = spans.union(np.concatenate([recording.breaks, _dead_spans(recording, guard)]))
+    live = spans.between(dead, 0, recording.n_times)
+    if spans.total(live) < pace.min_seconds * recording.sfreq - 1:
+        return []
+    good = spans.between(spans.union(np.concatenate([dead, recording.suspect])), 0, recording.n_times)
+    ends = np.cumsum(live[:, 1] - live[:, 0] + guard)
+    n_blocks = max(1, round(ends[-1] / (BLOCK_SECONDS * second)))
+    cuts = ends[-1] * np.arange(1, n_blocks) // n_blocks
+    piece = np.searchsorted(ends, cuts)
+    seams = np.minimum(live[piece, 1] + guard - (ends[piece] - cuts), live[piece, 1])
+    blocks = []
+    for start, stop in pairwise([0, *seams.tolist(), recording.n_times]):
+        pieces = spans.within(live, start - margin, stop + margin)
+        if spans.total(spans.within(good, start - margin, stop + margin)) < BORROW_SECONDS * second:
+            pieces = _borrow(pieces, good, round(BORROW_SECONDS * second))
+        blocks.append(Block(start, stop, pieces, guard))
+    return blocks
+
+
+def in_threads(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None) -> Iterable[Result]:
+    """Map lazily and in order. The kernels release the GIL, so threads run side by side and share the data."""
+    if n_jobs in (None, 1) or len(items) < 2:
+        return map(work, items)
+    from joblib import Parallel, delayed
+
+    return Parallel(n_jobs, backend="threading", return_as="generator")(delayed(work)(item) for item in items)
+
+
+def _dead_spans(recording: Recording, step: int) -> Ints:
+    """The whole steps in which no channel changes."""
+    dead, stride = [], step * max(1, SURVEY_VALUES // (step * recording.n_channels))
+    for start in range(0, recording.n_times, stride):
+        chunk = recording.read(start, min(start + stride, recording.n_times))
+        firsts = np.arange(0, chunk.shape[1], step)
+        high, low = (extreme.reduceat(chunk, firsts, axis=1).astype(float) for extreme in (np.fmax, np.fmin))
+        still = ~((high > low) & (high > -LARGEST) & (low < LARGEST)).any(axis=0)
+        dead += [(start + first, start + first + step) for first in firsts[still].tolist()]
+    return spans.as_spans(dead)
+
+
+def _borrow(pieces: Ints, good: Ints, wanted: int) -> Ints:
+    """Add the ``wanted`` good samples that lie nearest to the pieces."""
+    first, last = pieces[0, 0], pieces[-1, 1]
+    nearby = np.concatenate([spans.within(good, 0, first), spans.within(good, last, np.iinfo(np.int64).max)])
+    borrowed = pieces.tolist()
+    for start, stop in sorted(nearby.tolist(), key=lambda span: max(first - span[1], span[0] - last)):
+        length = min(stop - start, wanted)
+        if length > 0:
+            borrowed.append([stop - length, stop] if stop <= first else [start, start + length])
+        wanted -= length
+    return spans.as_spans(sorted(borrowed))

@@ -1,0 +1,56 @@
+"""Sets of samples, as sorted (n, 2) arrays of starts and exclusive stops."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .types import Bools, Floats, Ints
+
+
+def as_spans(pairs: ArrayLike) -> Ints:
+    """Give pairs the shape and type of spans, even if there are none."""
+    return np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def union(spans: ArrayLike) -> Ints:
+    """Sort spans, and merge those that touch."""
+    pairs = as_spans(spans)
+    if not len(pairs):
+        return pairs
+    pairs = pairs[np.argsort(pairs[:, 0])]
+    reach = np.maximum.accumulate(pairs[:, 1])
+    apart = pairs[1:, 0] > reach[:-1]
+    return np.column_stack([pairs[np.append(True, apart), 0], reach[np.append(apart, True)]])
+
+
+def between(spans: Ints, start: int, stop: int) -> Ints:
+    """What sorted spans leave of ``start`` to ``stop``. A span of no length still parts what lies around it."""
+    return within(np.concatenate([[start], np.clip(spans.ravel(), start, stop), [stop]]).reshape(-1, 2), start, stop)
+
+
+def within(spans: Ints, start: int, stop: int) -> Ints:
+    """The parts of spans that lie from ``start`` to ``stop``."""
+    clipped = np.clip(spans, start, stop)
+    return clipped[clipped[:, 1] > clipped[:, 0]]
+
+
+def total(spans: Ints) -> int:
+    """How many samples the spans hold."""
+    return int((spans[:, 1] - spans[:, 0]).sum())
+
+
+def contain(spans: Ints, samples: Ints | Floats) -> Bools:
+    """Whether each sample lies in a span."""
+    return np.searchsorted(spans.ravel(), samples, side="right") % 2 == 1
+
+
+def runs(mask: Bools) -> Ints:
+    """The spans over which a mask is true."""
+    return as_spans(np.flatnonzero(np.diff(mask, prepend=False, append=False)))
+
+
+def outside(spans: Ints, n_times: int, factor: int = 1, after: int = 0) -> Bools:
+    """A mask at 1/``factor`` of the rate, false in the spans and for ``after`` of its own samples past each."""
+    mask = np.ones(n_times, dtype=bool)
+    for start, stop in spans.tolist():
+        mask[start // factor : -(-stop // factor) + after] = False
+    return mask
