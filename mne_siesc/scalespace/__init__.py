@@ -1,0 +1,1 @@
+"""The Berkner transform, its maxima lines and their structural intensity."""
