@@ -25,7 +25,7 @@ def fill_gaps(x: Floats, sfreq: float) -> Ints:
     long = flats[:, 1] - flats[:, 0] >= LONG_FLAT_SECONDS * sfreq
     if (~long).sum() > max(2, HABITUAL_FLATS_PER_SECOND * len(x) / sfreq / 2):
         flats = flats[long]
-    gaps = spans.union(np.concatenate([flats, spans.runs(~(np.abs(x) < LARGEST))]))
+    gaps = spans.union(np.concatenate([flats, found[: _find_missing(x, found)]]))
     _draw_lines(x, gaps)
     return gaps[gaps[:, 1] - gaps[:, 0] > max(1, BRIDGE_SECONDS * sfreq)]
 
@@ -44,6 +44,23 @@ def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
             found[count, 0], found[count, 1] = start, stop
             count += 1
         probe = max(stop, probe + shortest // 2)
+    return count
+
+
+@kernel
+def _find_missing(x: Floats, found: Ints) -> int:
+    count = 0
+    for first in range(0, len(x), 256):
+        last, usable = min(first + 256, len(x)), 0
+        for i in range(np.uint64(first), np.uint64(last)):
+            usable += abs(x[i]) < LARGEST
+        if usable < last - first:
+            for k in range(first, last):
+                if not abs(x[k]) < LARGEST:
+                    if count == 0 or found[count - 1, 1] != k:
+                        found[count, 0] = k
+                        count += 1
+                    found[count - 1, 1] = k + 1
     return count
 
 

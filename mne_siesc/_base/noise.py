@@ -22,11 +22,12 @@ def running_median(values: Floats, reach: int) -> Floats:
     return np.sort(values[first[:, None] + np.arange(width)], axis=1)[:, width // 2]
 
 
-def fit_whitener(x: Floats, usable: Bools, order: int, floor: float) -> Floats:
+def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: float = 0.0) -> Floats:
     """The taps of the autoregressive filter that flattens the typical spectrum of ``x``.
 
     Every frame counts alike, whatever its level, so that neither a burst nor a spike sets the colour. Bands weaker
-    than ``floor`` times the median band are not raised further: they hold little but rounding error.
+    than ``floor`` times the median band are not raised further: they hold little but rounding error. ``treble`` is the
+    power of further noise to allow for in the top bands.
     """
     length = 1 << (4 * order - 1).bit_length()
     taps = np.zeros(order + 1)
@@ -36,13 +37,15 @@ def fit_whitener(x: Floats, usable: Bools, order: int, floor: float) -> Floats:
     if len(whole) < 3:
         whole = np.arange(count)
     frames = x[: count * length].reshape(count, length)[whole[:: len(whole) // MAX_FRAMES + 1]]
-    power = np.abs(np.fft.rfft(frames * np.hanning(length))) ** 2
+    spectra = np.fft.rfft(frames * np.hanning(length))
+    power = spectra.real**2 + spectra.imag**2
     power = power[power.any(axis=1)]
     if not len(power):
         return taps
     spectrum = (power / power.mean(axis=1, keepdims=True)).mean(axis=0) + TINY
     for _ in range(2):
         spectrum = (power / (power / spectrum).mean(axis=1, keepdims=True)).mean(axis=0) + TINY
-    correlation = np.fft.irfft(spectrum + floor * median(spectrum) + 1e-12 * spectrum.max())
+    rising = treble * length * (2 * np.arange(len(spectrum)) / len(spectrum)) ** 8 / median((power / spectrum).mean(axis=1))
+    correlation = np.fft.irfft(spectrum + floor * median(spectrum) + rising + 1e-12 * spectrum.max())
     taps[1:] = -solve_toeplitz(correlation[:order], correlation[1 : order + 1], check_finite=False)
     return taps

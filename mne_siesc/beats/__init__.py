@@ -1,0 +1,1 @@
+"""From landmarks to beats, their classes and their waves."""

@@ -1,0 +1,141 @@
+"""What the detector knows of a heart: a template per class and channel, in noise made white."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.filters import convolve, moving_sum
+from .._base.noise import TINY, fit_whitener, median, running_median
+from .._base.types import Floats, Ints
+from .._base.windows import place, slope, taper
+from .types import ODD, Beats
+from .view import View
+
+# Amplifiers filter EMG and ECG alike, and what is left of 10 Hz, 40 dB down, is where a buried QRS shows best.
+WHITENER_FLOOR = 1e-5
+# However clean a lead, the top bands of its QRS vary by about this share of its power from beat to beat.
+TREBLE_SHARE = 5e-3
+# Breathing moves a QRS's size by less than this factor. More, for several beats, is a change of gain or contact.
+STEADY_GAIN = 1.6
+MIN_GAIN = 0.02
+# A beat shows the local gain if its template accounts for this share of the window.
+CLEAR_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """A view with its noise made white."""
+
+    whiteners: Floats  # (n_channels, order + 1)
+    signal: Floats  # (n_channels, n_times)
+    energy: Floats  # the same shape: summed over the matched window
+
+    @classmethod
+    def of(cls, view: View, whiteners: Floats) -> "Whitened":
+        """Filter each channel of ``view`` with its whitener."""
+        grid = view.grid
+        signal = np.array([convolve(x, taps) for x, taps in zip(view.slopes, whiteners, strict=True)]) * view.settled
+        return cls(whiteners, signal, np.array([moving_sum(x * x, grid.before, grid.length) for x in signal]))
+
+    def pick(self, channels: Ints) -> "Whitened":
+        """Some of the channels."""
+        return Whitened(self.whiteners[channels], self.signal[channels], self.energy[channels])
+
+
+@dataclass(frozen=True)
+class Templates:
+    """The mean shape of each class, and how each beat fits it."""
+
+    shapes: Floats  # (n_classes, n_channels, length)
+    errors: Floats  # (n_classes, n_channels) the energy of the noise that was left in each mean
+    gains: Floats  # (n_beats, n_channels), zero for an odd beat
+    noise: Floats  # (n_beats, n_channels) the power left in each window
+    weights: Floats  # (n_beats, n_channels) 1 / noise, or zero where a window is not to be learnt from
+
+    @classmethod
+    def fit(cls, rows: Floats, beats: Beats, view: View) -> "Templates":
+        """Average windows of shape (beats, channels, samples) by class, each weighted by how quiet it is."""
+        length = rows.shape[2]
+        members = (beats.classes == np.arange(beats.n_classes)[:, None]).astype(float)
+        learnable = view.learnable(beats.positions)
+        energy = np.einsum("bcl,bcl->bc", rows, rows)
+        least = np.sort(energy, axis=0)[len(rows) // 2] * 1e-4 / length + 1e-12
+        noise = energy / length + least
+        for _ in range(2):
+            weights = learnable / noise
+            totals = members @ weights + TINY
+            shapes = np.matmul(members * weights.T[:, None], rows.swapaxes(0, 1)).swapaxes(0, 1) / totals[..., None]
+            own = shapes[beats.classes] * (beats.classes != ODD)[:, None, None]
+            match, size = np.einsum("bcl,bcl->bc", rows, own), np.einsum("bcl,bcl->bc", own, own)
+            gains = match / (size + TINY)
+            # A window that lacks the beat altogether must not pass for a quiet one.
+            fitted = np.clip(gains, 1 / STEADY_GAIN, STEADY_GAIN)
+            noise = np.maximum(energy - 2 * fitted * match + fitted**2 * size, 0) / length + least
+        errors = length * (members @ (weights**2 * noise)) / np.maximum(totals, 1e-100) ** 2
+        return cls(shapes, errors, gains, noise, learnable / noise)
+
+    @property
+    def energies(self) -> Floats:
+        """The energy of each shape, less that of the noise in it: (n_classes, n_channels)."""
+        return np.maximum((self.shapes**2).sum(axis=2) - self.errors, 0)
+
+    @property
+    def quality(self) -> Floats:
+        """Per channel, the power that repeats with the main class over the typical power that does not."""
+        return self.energies[0] / (self.shapes.shape[2] * np.sort(self.noise, axis=0)[len(self.noise) // 2])
+
+    @property
+    def shrunk(self) -> Floats:
+        """The shapes, scaled down as far as they are noise. So a channel without a heart has no say."""
+        return self.shapes * np.maximum(1 - 1.5 * self.errors / ((self.shapes**2).sum(axis=2) + TINY), 0)[..., None]
+
+    def render(self, beats: Beats, view: View) -> Floats:
+        """The signal that the beats account for."""
+        grid, edge = view.grid, view.grid.length // 8
+        rows = (self.shrunk * taper(grid.length, edge, edge))[beats.classes] * np.clip(self.gains, 0, 3)[..., None]
+        starts = beats.positions - grid.before
+        return np.array([place(channel, starts, view.n_times) for channel in rows.swapaxes(0, 1)])
+
+    def lateness(self, rows: Floats, beats: Beats) -> Floats:
+        """By what fraction of a sample each beat follows its position: one Newton step, over all channels."""
+        own, slopes = self.shrunk[beats.classes], slope(self.shrunk * taper(rows.shape[2], 3, 3))[beats.classes]
+        gains = np.clip(self.gains, 0.5, 2)
+        pull = np.einsum("bcl,bcl->bc", rows - gains[..., None] * own, slopes) * gains * self.weights
+        stiffness = np.einsum("bcl,bcl->bc", slopes, slopes) * gains**2 * self.weights
+        return np.clip(-pull.sum(axis=1) / (stiffness.sum(axis=1) + 1), -1, 1) * (beats.classes != ODD)
+
+
+def fit_whiteners(view: View, noise: Floats, beat_power: Floats) -> Floats:
+    """For each channel, the filter that whitens ``noise``, which has the view's shape, around beats of that power."""
+    channels = zip(noise, view.settled & view.trusted, TREBLE_SHARE * beat_power, strict=True)
+    return np.array([fit_whitener(x, usable, view.grid.order, WHITENER_FLOOR, treble) for x, usable, treble in channels])
+
+
+def whiten_around(view: View, beats: Beats) -> Whitened:
+    """Whiten by the colour of what the beats leave."""
+    templates = Templates.fit(view.grid.cut(view.slopes, beats.positions), beats, view)
+    # Only where the beats are known: elsewhere they would pass for noise.
+    known = slice(max(0, int(beats.positions[0]) - view.grid.length), int(beats.positions[-1]) + view.grid.length)
+    noise = (view.slopes - templates.render(beats, view))[:, known]
+    return Whitened.of(view, fit_whiteners(view.crop(known), noise, templates.energies[0] / view.grid.length))
+
+
+def levelled(view: View, beats: Beats, templates: Templates) -> View:
+    """Divide out lasting changes in the size of the beats. Returns ``view`` itself if there are none."""
+    explained = templates.gains**2 * templates.energies[beats.classes] / (templates.noise * view.grid.length)
+    clear = (beats.classes == 0) & (explained.max(axis=1) > CLEAR_SHARE / (1 - CLEAR_SHARE))
+    if clear.sum() < 8:
+        return view
+    slopes = view.slopes
+    for channel in range(len(slopes)):
+        seen = clear & (templates.weights[:, channel] > 0)
+        if seen.sum() < 8 or np.sort(explained[seen, channel])[-4] < 1:
+            continue
+        level = np.maximum(running_median(templates.gains[seen, channel], 3), MIN_GAIN)
+        if level.max() > STEADY_GAIN**2 * level.min():
+            level /= median(level)
+            level[np.abs(np.log(level)) < np.log(STEADY_GAIN)] = 1
+            halfway = (beats.positions[seen][1:] + beats.positions[seen][:-1]).astype(np.int64) // 2
+            slopes = slopes.copy() if slopes is view.slopes else slopes
+            slopes[channel] /= np.repeat(level, np.diff(halfway, prepend=0, append=view.n_times))
+    return view if slopes is view.slopes else replace(view, slopes=slopes)

@@ -1,0 +1,44 @@
+"""The published detector (Guméry et al., 2009)."""
+
+import numpy as np
+
+from .._base import spans
+from .._base.background import baseline
+from .._base.noise import TINY
+from .._base.pace import Pace
+from .._base.recording import Signals
+from .._base.types import Floats, Ints
+from ..scalespace.intensity import event_intensity
+from ..scalespace.lines import find_lines
+from ..scalespace.params import SIParams
+from .types import Beats
+
+
+def detect_paper(signals: Signals, pace: Pace, params: SIParams) -> Beats:
+    """Threshold G**, group the landmarks under it, and mark each group where the signal is most negative.
+
+    The paper has one channel, with no offset. Of several, the one whose G** is most concentrated is used.
+    """
+    analyses = [_landmarks(*centred(signals, channel, pace), params) for channel in range(len(signals.data))]
+    _, landmarks, values = max(analyses, key=lambda analysis: analysis[0])
+    if not len(landmarks):
+        return Beats.none()
+    firsts = np.flatnonzero(np.diff(landmarks, prepend=-np.inf) >= params.window)[1:]
+    groups = zip(np.split(landmarks, firsts), np.split(values, firsts), strict=True)
+    return Beats.at(np.array([group[value.argmin()] for group, value in groups]))
+
+
+def centred(signals: Signals, channel: int, pace: Pace) -> tuple[Floats, np.ndarray]:
+    """A channel less its offset and drift, and the mask of its recorded samples."""
+    x = signals.data[channel]
+    recorded = spans.outside(signals.gaps[channel], len(x))
+    return (x - baseline(x, recorded, signals.sfreq * pace.scale)) * recorded, recorded
+
+
+def _landmarks(x: Floats, recorded: np.ndarray, params: SIParams) -> tuple[float, Ints, Floats]:
+    """How concentrated G** is, the landmarks at which it passes the threshold, and the signal there."""
+    lines = find_lines(x, params)
+    intensity = event_intensity(lines, params, len(x)) * recorded
+    intensity *= recorded.sum() / (intensity.sum() + TINY)
+    landmarks = lines.origins[intensity[lines.origins] > params.threshold]
+    return float(np.minimum(intensity, 2 * params.threshold).var()), landmarks, x[landmarks]

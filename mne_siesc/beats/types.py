@@ -1,0 +1,81 @@
+"""What the detector hands on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.types import Bools, Floats, Ints
+
+# The class of a beat whose shape was seen too seldom to have a template.
+ODD = -1
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Beats, or candidates for them."""
+
+    positions: Floats  # in samples, with their fraction
+    classes: Ints
+    evidence: Floats  # the log-odds that each is a beat
+
+    @classmethod
+    def at(cls, positions: Floats | Ints, label: int = 0, evidence: Floats | float = np.inf) -> "Beats":
+        """Beats of one class."""
+        count = len(positions)
+        return cls(np.asarray(positions, dtype=float), np.full(count, label), np.zeros(count) + evidence)
+
+    @classmethod
+    def none(cls) -> "Beats":
+        """No beats."""
+        return cls.at(np.zeros(0))
+
+    @classmethod
+    def merged(cls, *parts: "Beats") -> "Beats":
+        """All the beats of the parts, in time order."""
+        positions = np.concatenate([part.positions for part in parts])
+        classes = np.concatenate([part.classes for part in parts])
+        evidence = np.concatenate([part.evidence for part in parts])
+        return cls(positions, classes, evidence)[np.argsort(positions, kind="stable")]
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Beats":
+        return Beats(self.positions[which], self.classes[which], self.evidence[which])
+
+    def moved(self, positions: Floats) -> "Beats":
+        """The same beats at other positions."""
+        return replace(self, positions=positions)
+
+    def relabelled(self, classes: Ints) -> "Beats":
+        """The same beats in other classes."""
+        return replace(self, classes=classes)
+
+    def ranked(self, fewest: int) -> "Beats":
+        """Number the classes by falling size. Those with under ``fewest`` beats become odd."""
+        counts = np.bincount(self.classes[self.classes != ODD], minlength=1)
+        rank = np.argsort(np.argsort(-counts, kind="stable"))
+        return self.relabelled(np.append(np.where(counts >= fewest, rank, ODD), ODD)[self.classes])
+
+    @property
+    def n_classes(self) -> int:
+        """How many classes have a template."""
+        return int(self.classes.max(initial=ODD)) + 1
+
+    @property
+    def samples(self) -> Ints:
+        """The nearest samples."""
+        return np.rint(self.positions).astype(np.int64)
+
+    @property
+    def confidence(self) -> Floats:
+        """The evidence as a number from 0 to 1."""
+        return (1 + np.tanh(self.evidence / 2)) / 2
+
+
+def distance_to_nearest(positions: Floats, others: Floats) -> Floats:
+    """How far each position lies after the nearest of the sorted ``others``: negative if before, inf if none."""
+    fenced = np.concatenate([[-np.inf], others, [np.inf]])
+    after = np.searchsorted(fenced, positions)
+    late, early = positions - fenced[after - 1], positions - fenced[after]
+    return np.where(late < -early, late, early)

@@ -1,0 +1,120 @@
+"""A block as the detector sees it: at a low rate, and differenced so that offset and drift are gone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import spans
+from .._base.filters import decimate
+from .._base.noise import median
+from .._base.pace import Pace
+from .._base.recording import Signals
+from .._base.types import Bools, Floats, Ints
+from .._base.windows import cut
+
+# An adult's QRS has next to nothing above 100 Hz.
+DETECTION_SFREQ = 250.0
+# The window matched around a beat. The whitening filter is causal, so it rings on after the QRS.
+BEFORE_SECONDS, AFTER_SECONDS = 0.10, 0.12
+# Long enough to tell 10 Hz, where a QRS stands out most, from the 20 Hz at which many amplifiers cut off.
+WHITENER_SECONDS = 0.064
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The detector's rate, and its windows in samples at that rate."""
+
+    pace: Pace
+    factor: int  # samples of the recording in one of these
+    sfreq: float
+
+    @classmethod
+    def of(cls, pace: Pace, sfreq: float) -> "Grid":
+        """The grid for a recording at ``sfreq``."""
+        factor = pace.factor(sfreq, DETECTION_SFREQ)
+        return cls(pace, factor, sfreq / factor)
+
+    def samples(self, adult_seconds: float) -> int:
+        """A length of time in an adult's heartbeat, in samples of this one."""
+        return max(1, round(adult_seconds * self.pace.scale * self.sfreq))
+
+    @property
+    def before(self) -> int:
+        """Samples of the matched window before a beat."""
+        return self.samples(BEFORE_SECONDS)
+
+    @property
+    def length(self) -> int:
+        """Samples in the matched window."""
+        return self.before + self.samples(AFTER_SECONDS) + 1
+
+    @property
+    def order(self) -> int:
+        """The order of the whitening filter."""
+        return self.samples(WHITENER_SECONDS)
+
+    @property
+    def refractory(self) -> float:
+        """The shortest interval, in samples."""
+        return self.pace.refractory_seconds * self.sfreq
+
+    def cut(self, channels: Floats, positions: Floats, slack: int = 0) -> Floats:
+        """The matched window of each channel at each position, widened by ``slack``: (beats, channels, samples)."""
+        return np.stack([cut(x, positions - self.before - slack, self.length + 2 * slack) for x in channels], axis=1)
+
+
+@dataclass(frozen=True)
+class View:
+    """The channels on a `Grid`."""
+
+    grid: Grid
+    slopes: Floats  # (n_channels, n_times), zero in gaps
+    units: Floats  # (n_channels,) what each channel was divided by
+    recorded: Bools  # (n_channels, n_times)
+    settled: Bools  # recorded, and far enough past a gap for the whitening filter to have settled
+    trusted: Bools  # (n_times,) outside BAD annotations
+
+    @classmethod
+    def of(cls, signals: Signals, pace: Pace) -> "View":
+        """Decimate and difference a block."""
+        grid = Grid.of(pace, signals.sfreq)
+        low = np.array([decimate(x, grid.factor) for x in signals.data])
+        n_times = low.shape[1]
+        recorded = np.array([spans.outside(gaps, n_times, grid.factor, 1) for gaps in signals.gaps])
+        settled = np.array([spans.outside(gaps, n_times, grid.factor, grid.order) for gaps in signals.gaps])
+        slopes = np.diff(low, prepend=low[:, :1]) * recorded
+        sizes = np.abs(slopes[:, :: n_times // 1000 + 1])
+        units = np.array([median(size[size > 0]) if size.any() else 1.0 for size in sizes])
+        trusted = spans.outside(signals.suspect, n_times, grid.factor)
+        return cls(grid, slopes / units[:, None], units, recorded, settled, trusted)
+
+    @property
+    def n_times(self) -> int:
+        """Samples in each channel."""
+        return self.slopes.shape[1]
+
+    def pick(self, channels: Ints) -> "View":
+        """Some of the channels."""
+        return replace(
+            self,
+            slopes=self.slopes[channels],
+            units=self.units[channels],
+            recorded=self.recorded[channels],
+            settled=self.settled[channels],
+        )
+
+    def crop(self, span: slice) -> "View":
+        """A stretch of time."""
+        return View(self.grid, self.slopes[:, span].copy(), self.units, self.recorded[:, span], self.settled[:, span], self.trusted[span])
+
+    def fullest(self, length: int) -> slice:
+        """The first stretch of about ``length`` samples that has the most to learn from."""
+        step = length // 8 + 1
+        held = np.convolve((self.settled[:, ::step] & self.trusted[::step]).sum(axis=0), np.ones(8), "valid")
+        start = int(held.argmax()) * step if self.n_times > 8 * step else 0
+        return slice(start, min(start + length, self.n_times))
+
+    def learnable(self, positions: Floats) -> Bools:
+        """Whether the window at each position is whole and trusted, in each channel: (beats, channels)."""
+        at = (np.arange(6)[:, None] * (self.grid.length / 5) - self.grid.before + positions).astype(np.int64)
+        return (self.settled.take(at, axis=1, mode="clip") & self.trusted.take(at, mode="clip")).all(axis=1).T
