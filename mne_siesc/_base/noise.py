@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
+from .filters import smooth
 from .types import Bools, Floats
 
 # More frames than this, spread over the signal, no longer change the spectrum.
@@ -20,6 +21,15 @@ def running_median(values: Floats, reach: int) -> Floats:
     width = min(2 * reach + 1, len(values))
     first = np.clip(np.arange(len(values)) - reach, 0, len(values) - width)
     return np.sort(values[first[:, None] + np.arange(width)], axis=1)[:, width // 2]
+
+
+def local_power(x: Floats, valid: Bools, reach: int) -> Floats:
+    """The mean square of the valid samples within about ``reach`` each way. It is never zero."""
+    step = reach // 5 + 1
+    firsts = np.arange(0, len(x), step)
+    counts = np.add.reduceat(valid, firsts, dtype=float)
+    power = smooth(np.add.reduceat(x * x * valid, firsts), 5) / (smooth(counts, 5) + 1e-9)
+    return np.repeat(power + 1e-3 * median(power[counts > 0]) + 1e-12, step)[: len(x)]
 
 
 def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: float = 0.0) -> Floats:

@@ -122,20 +122,28 @@ def whiten_around(view: View, beats: Beats) -> Whitened:
 
 def levelled(view: View, beats: Beats, templates: Templates) -> View:
     """Divide out lasting changes in the size of the beats. Returns ``view`` itself if there are none."""
-    explained = templates.gains**2 * templates.energies[beats.classes] / (templates.noise * view.grid.length)
-    clear = (beats.classes == 0) & (explained.max(axis=1) > CLEAR_SHARE / (1 - CLEAR_SHARE))
-    if clear.sum() < 8:
+    fitted = templates.gains**2 * templates.energies[0] * (templates.weights > 0) * (beats.classes == 0)[:, None]
+    left = templates.noise * view.grid.length
+    left -= (templates.gains - np.clip(templates.gains, 1 / STEADY_GAIN, STEADY_GAIN)) ** 2 * templates.energies[0]
+    explained = fitted / (fitted + np.abs(left) + TINY)
+    times = np.arange(view.n_times, dtype=float)
+    levels = [lasting_gain(beats.positions, *channel, times) for channel in zip(templates.gains.T, explained.T, strict=True)]
+    if all(level is None for level in levels):
         return view
-    slopes = view.slopes
-    for channel in range(len(slopes)):
-        seen = clear & (templates.weights[:, channel] > 0)
-        if seen.sum() < 8 or np.sort(explained[seen, channel])[-4] < 1:
-            continue
-        level = np.maximum(running_median(templates.gains[seen, channel], 3), MIN_GAIN)
-        if level.max() > STEADY_GAIN**2 * level.min():
-            level /= median(level)
-            level[np.abs(np.log(level)) < np.log(STEADY_GAIN)] = 1
-            halfway = (beats.positions[seen][1:] + beats.positions[seen][:-1]).astype(np.int64) // 2
-            slopes = slopes.copy() if slopes is view.slopes else slopes
-            slopes[channel] /= np.repeat(level, np.diff(halfway, prepend=0, append=view.n_times))
-    return view if slopes is view.slopes else replace(view, slopes=slopes)
+    return replace(view, slopes=view.slopes / [np.ones(view.n_times) if level is None else level for level in levels])
+
+
+def lasting_gain(positions: Floats, gains: Floats, explained: Floats, times: Floats) -> Floats | None:
+    """The size of the beats around ``times`` beside their usual size, or None if it never changes for long.
+
+    ``explained`` is the share of each beat's window that its template accounts for at its gain.
+    """
+    clear = (explained > CLEAR_SHARE) & (gains > MIN_GAIN)
+    if clear.sum() < max(8, len(clear) / 4):
+        return None
+    level, seen = running_median(gains[clear], 3), positions[clear]
+    if level.max() < STEADY_GAIN**2 * level.min():
+        return None
+    level /= median(level)
+    level[np.abs(np.log(level)) < np.log(STEADY_GAIN)] = 1
+    return level[np.searchsorted((seen[1:] + seen[:-1]) / 2, times)]

@@ -10,7 +10,7 @@ from .._base.noise import median
 from .._base.pace import Pace
 from .._base.recording import Block, Recording, Signals
 from .._base.steps import complete
-from .._base.types import Ints
+from .._base.types import Floats, Ints
 from ..scalespace.params import SIParams, resolve_params
 from .adaptive import detect
 from .given import realign
@@ -53,7 +53,7 @@ class Method:
             return Detection.of(detect_paper(signals, self.pace, self.native_params))
         return complete(detect(signals, self.pace, self.params))
 
-    def accept(self, signals: Signals, given: np.ndarray) -> Detection:
+    def accept(self, signals: Signals, given: Floats) -> Detection:
         """Take a block's beats from a list. The paper uses it as it is."""
         if self.name == "paper":
             return Detection.of(Beats.at(given))
@@ -69,14 +69,15 @@ class Series:
         self.catalogue = Catalogue(Grid.of(method.pace, method.sfreq))
         self.parts = [Beats.none()]
 
-    def add(self, block: Block, detection: Detection) -> Beats:
-        """Add the next block's own beats. Returns all of its beats, in its samples, as the catalogue has them."""
+    def add(self, block: Block, detection: Detection) -> tuple[Beats, Beats]:
+        """Add the next block's own beats. Returns all its beats, and its own, in its samples and the series' classes."""
         beats = self.catalogue.enter(detection)
         slack = SEAM_SECONDS * self.method.sfreq * self.method.pace.scale
         placed = beats.moved(block.to_recording(beats.positions))
         earliest = max(block.start - slack, self.parts[-1].positions.max(initial=-np.inf) + 2 * slack)
-        self.parts.append(placed[(placed.positions >= earliest) & (placed.positions < block.stop + slack)])
-        return beats
+        own = (placed.positions >= earliest) & (placed.positions < block.stop + slack)
+        self.parts.append(placed[own])
+        return beats, beats[own]
 
     @property
     def beats(self) -> Beats:

@@ -1,0 +1,1 @@
+"""Templates and their subtraction, in batch and live."""

@@ -1,0 +1,139 @@
+"""Cancel the ECG in a recording of any length, one block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._base import spans
+from .._base.recording import Block, Recording, Signals, in_threads, plan_blocks
+from .._base.types import Bools, Floats, Ints
+from ..beats.landmark import Detection
+from ..beats.series import Method, Series, rate_notes, too_short
+from ..beats.types import Beats
+from .adaptive import estimate_adaptive
+from .paper import estimate_paper
+from .tally import Tally
+
+# One block's estimate fades into the next over this time each way, for an adult.
+FADE_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a whole pass found."""
+
+    beats: Beats
+    coverage: Floats  # per channel, the share of its recorded time in which it had a heart
+    tally: Tally | None
+
+
+@dataclass
+class Cancellation:
+    """A recording and how to clean it. After one `run`, any span of the estimate can be had again."""
+
+    recording: Recording
+    method: Method
+    given: Ints | None = None  # beats from the user
+    lead: Recording | None = None  # or a channel to find them in
+    _beats: list[Beats] = field(default_factory=list)
+    _recent: dict[int, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.blocks = plan_blocks(self.recording, self.method.pace)
+        self.fade = round(FADE_SECONDS * self.recording.sfreq * self.method.pace.scale)
+
+    def run(
+        self,
+        removed: Floats | None,
+        *,
+        measure: bool = False,
+        n_jobs: int | None = None,
+        on_block: Callable[[], object] = lambda: None,
+    ) -> Outcome:
+        """Go through the recording, and add the estimate to ``removed`` if that is given."""
+        recording, series = self.recording, Series(self.method)
+        tally = Tally(recording.n_channels, recording.sfreq, self.method.pace.scale) if measure else None
+        hearted, recorded = np.zeros((2, recording.n_channels))
+
+        def work(block: Block) -> tuple[Signals, Detection, Floats, Bools]:
+            signals = block.load(recording)
+            detection = self._detect(block, signals)
+            return signals, detection, *self._estimate(signals, detection.beats, None if self.blocks[1:] else n_jobs)
+
+        for block, (signals, detection, hearts, found) in zip(self.blocks, in_threads(work, self.blocks, n_jobs), strict=True):
+            self._beats.append(detection.beats)
+            own = series.add(block, detection)[1]
+            lengths = [hearts.shape[1] - spans.total(gaps) for gaps in signals.gaps]
+            hearted, recorded = hearted + found * lengths, recorded + lengths
+            if tally:
+                tally.add(signals, hearts, own)
+            if removed is not None:
+                self._add(removed, 0, block, hearts)
+            on_block()
+        return Outcome(series.beats, hearted / np.maximum(recorded, 1), tally)
+
+    def removed(self, start: int, stop: int) -> Floats:
+        """Compute a span of the estimate again, from the beats that `run` found."""
+        removed = np.zeros((self.recording.n_channels, stop - start))
+        for index, block in enumerate(self.blocks):
+            if block.start - self.fade < stop and start < block.stop + self.fade:
+                hearts = self._recent.get(index)
+                if hearts is None:
+                    hearts = self._estimate(block.load(self.recording), self._beats[index], None)[0]
+                    self._recent = dict([*self._recent.items()][-1:]) | {index: hearts}
+                self._add(removed, start, block, hearts)
+        return removed
+
+    def notes(self, outcome: Outcome, names: list[str]) -> list[str]:
+        """What the user should be told."""
+        if not self.blocks:
+            return [f"{too_short(self.recording, self.method.pace)} It is returned unchanged."]
+        notes = rate_notes(outcome.beats.samples, self.method) if self.given is None else []
+        if self.lead is not None and not len(outcome.beats):
+            return ["No heartbeat was found in ecg_ch, so the recording is returned unchanged."]
+        if none := [name for name, share in zip(names, outcome.coverage, strict=True) if share == 0]:
+            notes.append(f"No heartbeat was found in {', '.join(none)}: returned unchanged.")
+        if some := [f"{name} ({share:.0%})" for name, share in zip(names, outcome.coverage, strict=True) if 0 < share < 0.9]:
+            notes.append(f"A heartbeat was found in only part of {', '.join(some)}. The rest is returned unchanged.")
+        return notes
+
+    def _detect(self, block: Block, signals: Signals) -> Detection:
+        if self.given is not None:
+            return self.method.accept(signals, block.to_block(self.given))
+        if self.lead is not None:
+            return replace(self.method, name="adaptive").detect(block.load(self.lead))
+        return self.method.detect(signals)
+
+    def _estimate(self, signals: Signals, beats: Beats, n_jobs: int | None) -> tuple[Floats, Bools]:
+        """The heart's part of each channel, and whether it has one."""
+        method = self.method
+
+        def work(channel: int) -> Floats | None:
+            if method.name == "paper":
+                return estimate_paper(signals, channel, beats, method.pace, method.native_params.window)
+            return estimate_adaptive(signals, channel, beats, method.pace)
+
+        hearts, found = np.empty(signals.data.shape), np.zeros(len(signals.data), dtype=bool)
+        for channel, heart in enumerate(in_threads(work, range(len(hearts)), n_jobs)):
+            hearts[channel], found[channel] = (0.0, False) if heart is None else (heart, True)
+            for start, stop in signals.gaps[channel].tolist():
+                hearts[channel, start:stop] = 0
+        return hearts, found
+
+    def _add(self, removed: Floats, first: int, block: Block, hearts: Floats) -> None:
+        """Add a block's share to the span of the estimate that starts at sample ``first``."""
+        for low, high, rising in self._stretches(block):
+            low, high = max(low, first), min(high, first + removed.shape[1])
+            for span, part in block.overlaps(low, high):
+                samples = low + np.arange(span.start, span.stop) if rising else 0
+                seam = block.start if rising > 0 else block.stop
+                share = 0.5 + rising * (samples - seam + 0.5) / (2 * self.fade)
+                removed[:, low - first :][:, span] += hearts[:, part] * share if rising else hearts[:, part]
+
+    def _stretches(self, block: Block) -> Iterator[tuple[int, int, int]]:
+        """The block's span as its fade in (+1), its middle (0) and its fade out (-1)."""
+        fade_in, fade_out = self.fade * (block.start > 0), self.fade * (block.stop < self.recording.n_times)
+        yield block.start - fade_in, block.start + fade_in, 1
+        yield block.start + fade_in, block.stop - fade_out, 0
+        yield block.stop - fade_out, block.stop + fade_out, -1

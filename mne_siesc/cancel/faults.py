@@ -1,0 +1,61 @@
+"""Beats that the recording holds only in part: clipped, or cut by a gap."""
+
+import numpy as np
+
+from .._base import spans
+from .._base.noise import TINY
+from .._base.types import Floats, Ints
+from .._base.windows import cut, cut_nearest, place
+from ..beats.cycles import Cycles
+from ..beats.types import distance_to_nearest
+
+# A level is a rail if the signal stays on it for this long, and for two samples, and never passes it nearby.
+RAIL_SECONDS, NEARBY_SECONDS = 0.003, 0.3
+# A half beat is sought this far each way from the edge of a gap...
+EDGE_SECONDS = 0.08
+# ...and taken if its template lowers the sum of squares by this many times the noise's power.
+EDGE_EVIDENCE = 25.0
+
+
+def clipped_samples(x: Floats, gaps: Ints, adult_second: float) -> Ints:
+    """The samples at which a channel sits on a rail."""
+    runs = spans.runs(x[1:] == x[:-1])
+    runs = runs[(runs[:, 1] - runs[:, 0] + 1 >= RAIL_SECONDS * adult_second) & ~spans.contain(gaps, runs[:, 0])]
+    if not len(runs):
+        return np.zeros(0, dtype=np.int64)
+    step = int(NEARBY_SECONDS * adult_second) + 1
+    firsts, found = np.arange(0, len(x), step), []
+    for sign, extreme in ((1, np.maximum), (-1, np.minimum)):
+        frames = np.pad(sign * extreme.reduceat(x, firsts), 1, "edge")
+        nearby = sign * np.max([frames[:-2], frames[1:-1], frames[2:]], axis=0)
+        starts = runs[:, 0][x[runs[:, 0]] == nearby[runs[:, 0] // step]]
+        rails = np.where(np.isin(nearby, x[starts]), nearby, np.nan)
+        found.append(np.flatnonzero(x == np.repeat(rails, step)[: len(x)]))
+    return np.unique(np.concatenate(found))
+
+
+def limit_to_rails(estimate: Floats, x: Floats, clipped: Ints, adult_second: float) -> None:
+    """Subtract no more from a clipped sample than was recorded of it, in place."""
+    near = (clipped[:, None] + np.linspace(-NEARBY_SECONDS, NEARBY_SECONDS, 15) * adult_second).astype(np.int64)
+    recorded = x[clipped] - np.median(x.take(near, mode="clip") - estimate.take(near, mode="clip"), axis=1)
+    estimate[clipped] = np.clip(estimate[clipped], np.minimum(recorded, 0), np.maximum(recorded, 0))
+
+
+def half_beats(cycles: Cycles, template: Floats, estimate: Floats, refractory: float) -> Floats:
+    """The beats at the edges of gaps that the detector could not see whole, as a signal to add to ``estimate``."""
+    lead, reach = cycles.lead, cycles.lead.samples(EDGE_SECONDS)
+    edges = spans.runs(lead.recorded).ravel().astype(float)
+    edges = edges[np.abs(distance_to_nearest(edges, cycles.positions)) > refractory - reach]
+    shifts = np.arange(-reach, reach + 0.1, 0.25)
+    # Slopes over 8 ms weigh a QRS against drift and against muscle about equally.
+    lag, length, found = lead.samples(0.008), 6 * reach, []
+    shapes = cut(template, cycles.before - length // 2 - shifts, length)
+    shapes = shapes[:, lag:] - shapes[:, :-lag]
+    rests, masks = (cut_nearest(x, edges - length // 2, length) for x in (lead.x - estimate, lead.recorded * 1.0))
+    for edge, rest, mask in zip(edges, rests, masks[:, lag:] * masks[:, :-lag], strict=True):
+        slopes = (rest[lag:] - rest[:-lag]) * mask
+        left = slopes @ slopes - 2 * shapes @ slopes + shapes**2 @ mask
+        left[np.abs(distance_to_nearest(edge + shifts, cycles.positions)) < refractory] = np.inf
+        if (slopes @ slopes - left.min()) * mask.sum() > EDGE_EVIDENCE * lag * left.min() + TINY:
+            found.append(edge + shifts[left.argmin()])
+    return place(np.tile(template, (len(found), 1)), np.array(found) - cycles.before, len(estimate))

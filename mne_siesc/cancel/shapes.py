@@ -1,0 +1,91 @@
+"""Fit rows of beat plus white noise. Each shape is scaled by signal / (signal + noise), so that EMG is not fitted.
+
+In every function, ``noise`` is the power of the noise in each row, and the result has the shape of ``rows``.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from .._base.noise import TINY
+from .._base.types import Floats
+from .._base.windows import slope
+
+# Shapes are learnt from the other beats, never from the one they are fitted to, whose EMG they would then fit.
+FOLDS = 4
+MAX_LEARNT = 6
+MIN_BEATS_TO_LEARN = 12
+# So many neighbouring frequencies share one estimate of variance.
+BAND_WIDTH = 4
+# A shape is used as far as the beats' variance along it exceeds the noise's by this many standard errors.
+SIGNIFICANCE = 1.0
+# The top of a basis, in cycles a sample. What lies above it shows the level of the noise.
+HIGHEST = 0.3
+
+
+def known_shapes(template: Floats) -> Floats:
+    """An orthonormal basis for the changes that any beat shows: of size, time, length, sharpness and balance."""
+    times = np.arange(len(template)) - np.average(np.arange(len(template)), weights=template**2 + TINY)
+    shift = slope(template)
+    return np.linalg.qr(np.array([template, shift, times * shift, slope(shift), times * template]).T)[0].T
+
+
+@cache
+def cosines(length: int, highest: float) -> Floats:
+    """An orthonormal basis for the frequencies up to ``highest`` cycles a sample."""
+    k = np.arange(max(1, int(2 * min(highest, HIGHEST) * length)))[:, None]
+    basis = np.cos(np.pi * k * (np.arange(length) + 0.5) / length)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+def fit_known(rows: Floats, noise: Floats, known: Floats) -> Floats:
+    """Fit given shapes, in the mixtures in which they vary together."""
+    if len(rows) >= MIN_BEATS_TO_LEARN:
+        known = np.linalg.eigh(_scatter(rows @ known.T, noise))[1].T @ known
+    scores = rows @ known.T
+    return (scores * wiener_gains(scores**2, noise)) @ known
+
+
+def fit_learnt(rows: Floats, noise: Floats, band: Floats) -> Floats:
+    """Fit the principal shapes, within ``band``, of the other rows."""
+    fitted = np.zeros(rows.shape)
+    if len(rows) < MIN_BEATS_TO_LEARN:
+        return fitted
+    spectra, folds = rows @ band.T, [slice(fold, None, FOLDS) for fold in range(FOLDS)]
+    parts = np.array([_scatter(spectra[fold], noise[fold]) for fold in folds])
+    count = min(MAX_LEARNT, len(band), len(rows) // 4)
+    shapes = np.linalg.eigh(parts.sum(axis=0) - parts)[1][..., : -count - 1 : -1]
+    scores = np.empty((len(rows), count))
+    for fold, basis in zip(folds, shapes, strict=True):
+        scores[fold] = spectra[fold] @ basis
+    scores *= wiener_gains(scores**2, noise)
+    for fold, basis in zip(folds, shapes, strict=True):
+        fitted[fold] = scores[fold] @ basis.T @ band
+    return fitted
+
+
+def fit_bands(rows: Floats, noise: Floats, band: Floats) -> Floats:
+    """Fit variation that has no shape, but only a spectrum."""
+    if len(rows) < MIN_BEATS_TO_LEARN:
+        return np.zeros(rows.shape)
+    spectra, group = rows @ band.T, np.arange(len(band)) // BAND_WIDTH
+    powers = np.add.reduceat(spectra**2, np.arange(0, len(band), BAND_WIDTH), axis=1) / np.bincount(group)
+    return (spectra * wiener_gains(powers, noise)[:, group]) @ band
+
+
+def wiener_gains(powers: Floats, noise: Floats) -> Floats:
+    """Signal / (signal + noise) for each row and shape, with the signal's variance estimated over the rows."""
+    excess = powers - noise[:, None]
+    spread = np.zeros(powers.shape[1])
+    for _ in range(3):
+        weights = 1 / (noise[:, None] + spread) ** 2 + TINY
+        spread = np.maximum((weights * excess).sum(axis=0) / weights.sum(axis=0), 0)
+    error = np.sqrt(2 * ((weights * noise[:, None]) ** 2).sum(axis=0)) / weights.sum(axis=0)
+    spread = np.maximum(spread - SIGNIFICANCE * error, 0)
+    return spread / (spread + noise[:, None])
+
+
+def _scatter(scores: Floats, noise: Floats) -> Floats:
+    """The scatter matrix, in which no one row can dominate."""
+    weighted = scores / np.sqrt(np.maximum(noise, (scores**2).mean(axis=1)))[:, None]
+    return weighted.T @ weighted

@@ -1,0 +1,100 @@
+"""Learn a channel's template for each class of beat, in noise made white."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import spans
+from .._base.background import baseline
+from .._base.filters import convolve, invert
+from .._base.noise import TINY, fit_whitener, local_power
+from .._base.pace import Pace
+from .._base.recording import Signals
+from .._base.steps import Steps
+from .._base.types import Bools, Floats, Ints
+from .._base.windows import cut, taper
+from ..beats.cycles import Cycles, Lead
+from ..beats.model import lasting_gain
+from ..beats.types import Beats
+from .denoise import denoise
+
+# Nearly all of an adult's ECG lies below 200 Hz. What does not is left to `fine_detail`.
+CANCELLING_SFREQ = 500.0
+WHITENER_SECONDS = 0.064
+# Unlike the detector, the canceller is judged on the bands that hold power, so it must not favour the empty ones.
+WHITENER_FLOOR = 0.04
+# The EMG's level is taken over this time each way: short beside a breath.
+LEVEL_SECONDS = 0.15
+# A part of a template is kept if its power is this many times its noise's.
+STRICTNESS = 3.0
+# A channel has a heart if, judged this much more strictly, so many times the variance of its noise are left.
+TEST_STRICTNESS, TEST_ENERGY = 5.0, 12.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """What one channel of a block holds of the heart."""
+
+    cycles: Cycles
+    whitener: Floats
+    white: Floats  # the lead, whitened
+    settled: Bools  # where ``white`` is valid
+    learnable: Bools  # settled, and neither BAD nor in a clipped beat
+    templates: Floats  # (n_classes, length), whitened
+
+    def learnable_between(self, starts: Floats, length: int) -> Bools:
+        """Whether each window is learnable throughout."""
+        edges = spans.runs(self.learnable).ravel()
+        first, last = (np.searchsorted(edges, at, side="right") for at in (starts, starts + length))
+        return (first == last) & (first % 2 == 1)
+
+    def plain_templates(self) -> Floats:
+        """The templates as they stand in the lead."""
+        plain = np.array([invert(template, self.whitener) for template in self.templates])
+        return plain * taper(self.cycles.length, 0, self.cycles.lead.samples(0.05))
+
+
+def learn(signals: Signals, channel: int, beats: Beats, pace: Pace, avoid: Ints) -> Steps[Model | None]:
+    """Average the beats outside the spans ``avoid``. There is no model if the channel shows no heart."""
+    lead = Lead.of(signals, channel, pace, CANCELLING_SFREQ)
+    order, reach, n_times = lead.samples(WHITENER_SECONDS), lead.samples(LEVEL_SECONDS), len(lead.x)
+    settled = spans.outside(signals.gaps[channel], n_times, lead.factor, order)
+    learnable = settled & spans.outside(avoid, n_times, lead.factor, order)
+    if not (beats.n_classes and lead.x[learnable].any()):
+        return None
+    yield
+    lead = lead.without_hum()
+    cycles = Cycles.of(lead, beats)
+    yield
+    weights = learnable / local_power(np.diff(lead.x, prepend=0), settled, 3 * reach)
+    rough, _ = cycles.average(lead.x - cycles.resting_level(weights), weights)
+    residual = (lead.x - cycles.render(rough)) * lead.recorded
+    # With the beats gone, the baseline can be told from their own slow parts.
+    drift = baseline(residual, lead.recorded, lead.second)
+    yield
+    whitener = fit_whitener(residual - drift, learnable, order, WHITENER_FLOOR)
+    white = convolve(lead.x - drift, whitener) * settled
+    templates = np.array([convolve(template, whitener) for template in rough])
+    cycles = _sized(cycles, white, templates, settled)
+    yield
+    residual = (white - cycles.render(templates)) * settled
+    step, totals = cycles.average(residual, learnable / local_power(residual, settled, reach))
+    templates += step
+    yield
+    if (denoise(templates[:2], 1 / totals[:2], lead.second, TEST_STRICTNESS) ** 2 * totals[:2]).sum() < TEST_ENERGY:
+        return None
+    edge = lead.samples(0.03)
+    templates = denoise(templates, 1 / totals, lead.second, STRICTNESS) * taper(cycles.length, edge, edge)
+    return Model(cycles, whitener, white, settled, learnable, templates)
+
+
+def _sized(cycles: Cycles, white: Floats, templates: Floats, settled: Bools) -> Cycles:
+    """Give each beat the size of its neighbours, where that has changed for good."""
+    reach = cycles.lead.samples(0.08)
+    qrs = templates[0, cycles.before - reach : cycles.before + reach]
+    rows = cut(white, cycles.positions - reach, 2 * reach)
+    gains = rows @ qrs / (qrs @ qrs + TINY)
+    explained = gains**2 * (qrs @ qrs) / (np.einsum("bl,bl->b", rows, rows) + TINY)
+    whole = settled.take(np.rint(cycles.positions + np.array([[-reach], [reach]])).astype(np.int64), mode="clip").all(axis=0)
+    level = lasting_gain(cycles.positions, gains, explained * whole * (cycles.classes == 0), cycles.positions)
+    return cycles if level is None else replace(cycles, sizes=level)

@@ -1,0 +1,94 @@
+"""How each beat differs from its template, as far as the noise lets that be seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.noise import local_power
+from .._base.types import Floats
+from .._base.windows import cut, place, taper
+from ..beats.types import ODD
+from .denoise import denoise
+from .shapes import cosines, fit_bands, fit_known, fit_learnt, known_shapes
+from .templates import LEVEL_SECONDS, Model
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of the cycle that varies in its own way. Times and frequency are an adult's."""
+
+    start: float
+    stop: float
+    hertz: float  # the top of the band in which it varies
+
+    def window(self, model: Model) -> tuple[Floats, int, Floats]:
+        """Its start for each beat, its length, and a basis for its band."""
+        lead = model.cycles.lead
+        length = lead.samples(self.stop - self.start)
+        return model.cycles.positions + self.start * lead.second, length, cosines(length, self.hertz / lead.second)
+
+
+P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
+EDGE_SECONDS = 0.03
+# The noise under a beat is taken this much higher than measured: EMG eaten is worse than ECG left.
+CAUTION = 1.25
+# A beat is treated on its own if the power left in this part is so many times the noise's.
+MISFIT_PART, MISFIT, MISFIT_STRICTNESS = Part(-0.15, 0.21, 45), 2.0, 3.0
+# What has this many times the energy of any template is no beat, and is left alone.
+MAX_MISFIT = 100.0
+
+
+def fit_beats(model: Model) -> Floats:
+    """The whitened estimate of the heart: each beat's template, and what can be seen of its own shape."""
+    estimate = model.cycles.render(model.templates)
+    residual = (model.white - estimate) * model.settled
+    level = local_power(residual, model.settled, model.cycles.lead.samples(LEVEL_SECONDS))
+
+    noises = {}
+    for part in (QRS, T_WAVE, P_WAVE):
+        change, noises[part] = _vary(model, part, residual, level)
+        estimate += change
+        residual -= change
+    return estimate + _misfits(model, residual, noises[QRS])
+
+
+def _vary(model: Model, part: Part, residual: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """The variation of one part of every beat, and the power of the EMG under each."""
+    cycles, lead = model.cycles, model.cycles.lead
+    starts, length, band = part.window(model)
+    rows = cut(residual, starts, length)
+    noise = _noise(rows, band, level, starts, lead.samples(0.08))
+    # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
+    window = np.sqrt(taper(length, lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS)))
+    whole = model.learnable_between(starts, length)
+    rows, quiet = rows[whole] * window / cycles.sizes[whole, None], noise[whole] / cycles.sizes[whole] ** 2
+    fitted = np.zeros(rows.shape)
+    for label, template in enumerate(model.templates):
+        if (own := cycles.classes[whole] == label).any():
+            known = known_shapes(cut(template, starts[:1] - cycles.starts[:1], length)[0] * window**2)
+            fitted[own] = fit_known(rows[own], quiet[own], known)
+            if part is QRS:
+                fitted[own] += fit_learnt(rows[own] - rows[own] @ known.T @ known, quiet[own], band)
+    fitted += fit_bands(rows - fitted, quiet * (window**2).mean(), band)
+    return place(fitted * window * cycles.sizes[whole, None], starts[whole], len(residual)), noise
+
+
+def _noise(rows: Floats, band: Floats, level: Floats, starts: Floats, apart: int) -> Floats:
+    """The EMG's power under each row, from above the beat's band and from either side of it."""
+    power, length = np.einsum("bl,bl->b", rows, rows), rows.shape[1]
+    above = (power - ((rows @ band.T) ** 2).sum(axis=1)) / (length - len(band))
+    sides = level.take((starts + np.array([[-apart], [length + apart]])).astype(np.int64), mode="clip")
+    return np.minimum(power / length, CAUTION * np.maximum(above, np.sqrt(sides.prod(axis=0)))) + 1e-12
+
+
+def _misfits(model: Model, residual: Floats, noise: Floats) -> Floats:
+    """What stands above the noise in the beats that no template fits."""
+    cycles, lead = model.cycles, model.cycles.lead
+    starts, length, band = MISFIT_PART.window(model)
+    rows, window = cut(residual, starts, length), taper(length, lead.samples(0.08), lead.samples(0.08))
+    low = (rows @ (band * window).T) ** 2
+    chosen = (low.mean(axis=1) > MISFIT * noise * (window**2).mean()) | (cycles.classes == ODD)
+    chosen &= low.sum(axis=1) < MAX_MISFIT * (model.templates**2).sum(axis=1).max() * cycles.sizes**2
+    chosen &= model.learnable_between(starts, length)
+    fitted = denoise(rows[chosen], np.repeat(noise[chosen, None], length, axis=1), lead.second, MISFIT_STRICTNESS)
+    return place(fitted * taper(length, lead.samples(0.05), lead.samples(0.05)), starts[chosen], len(residual))

@@ -1,0 +1,1 @@
+"""Which leads of an ECG are noisy."""

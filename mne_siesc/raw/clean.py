@@ -1,0 +1,173 @@
+"""Remove the ECG from a Raw."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+from mne.utils import logger
+from numpy.typing import ArrayLike
+from tqdm.auto import tqdm
+
+from .._base.checks import as_numbers, require_integer
+from .._base.pace import HUMAN
+from .._base.types import Floats, Ints
+from ..beats.given import checked_samples
+from ..beats.series import Method
+from ..cancel.blocks import Cancellation
+from ..scalespace.params import SIParams
+from .computed import ComputedRaw
+from .fit import CardiacFit, describe_fit
+from .picks import require_raw, resolve_picks
+from .reading import BREAKS, as_recording, read_span, warn
+
+# A progress bar appears once the work has taken this long.
+PATIENCE_SECONDS = 2.0
+
+
+@mne.verbose
+def clean_ecg_siesc(
+    raw: BaseRaw,
+    picks: Any = None,
+    *,
+    events: ArrayLike | None = None,
+    ecg_ch: str | None = None,
+    method: str = "adaptive",
+    heart_rate: tuple[float, float] = HUMAN,
+    params: SIParams | None = None,
+    skip_by_annotation: str | Sequence[str] = BREAKS,
+    copy: bool = True,
+    return_fit: bool = False,
+    lazy: bool = False,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> BaseRaw | tuple[BaseRaw, CardiacFit]:
+    """Subtract the heartbeat from EMG or other channels, with no need of an ECG lead.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It need not be loaded.
+    picks : str | list | slice | None
+        The channels to clean. None takes the good channels of type ``emg``, else those with EMG in their name.
+    events : array-like of int, shape (n_events, 3) | None
+        The beats, if known, including ``first_samp``. The adaptive method realigns them.
+    ecg_ch : str | None
+        A channel in which to find the beats. It is cleaned only if ``picks`` names it.
+    method : {"adaptive", "paper"}
+        Ours, or the published SIESC (ESC with ``events`` or ``ecg_ch``).
+    heart_rate : tuple of float
+        The slowest and fastest rate to expect, in beats per minute.
+    params : SIParams | None
+        The parameters of G**. None is the 2009 preset.
+    skip_by_annotation : str | list of str
+        Annotations that start with any of these are left as they are, and no window crosses them. Other "bad"
+        annotations are not learnt from, but clear beats in them are subtracted.
+    copy : bool
+        Whether to clean a copy. If False, ``raw`` is loaded and changed.
+    return_fit : bool
+        Whether to return a `CardiacFit` too.
+    lazy : bool
+        Whether to return a Raw that holds no samples, and cleans them as they are read or saved. The result is the
+        same, in the memory of two minutes of data. The file behind ``raw`` must stay where it is.
+    n_jobs : int | None
+        How many threads to use. -1 is one per core.
+    verbose : bool | str | int | None
+        How much to log, as in MNE.
+
+    Returns
+    -------
+    cleaned : mne.io.Raw
+        The input less the estimate of the heart. Nothing is filtered. Gaps come back as they were, and so does a
+        channel with no heart, with a warning.
+    fit : CardiacFit
+        What was found and removed, if ``return_fit`` is True.
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> raw = simulate_emg_ecg(duration=20, seed=0).raw
+    >>> cleaned, fit = clean_ecg_siesc(raw, return_fit=True, verbose=False)
+    >>> fit.heart_found.tolist()
+    [True]
+    """
+    require_raw(raw)
+    choice = Method.checked(method, heart_rate, params, raw.info["sfreq"])
+    _check_options(raw, events, ecg_ch, copy, lazy, n_jobs)
+    channels = _channels_to_clean(raw, picks, ecg_ch)
+    given, notes = (None, []) if events is None else _event_samples(raw, events)
+    source = raw.copy() if copy else raw
+    if not lazy:
+        source.load_data(verbose="warning")
+    lead = None if ecg_ch is None else as_recording(source, [raw.ch_names.index(ecg_ch)], skip_by_annotation)
+    cancellation = Cancellation(as_recording(source, channels, skip_by_annotation), choice, given, lead)
+    removed = None if lazy else np.zeros((len(channels), raw.n_times))
+    with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
+        outcome = cancellation.run(removed, measure=return_fit, n_jobs=n_jobs, on_block=bar.update)
+    warn(notes + cancellation.notes(outcome, [repr(raw.ch_names[channel]) for channel in channels]))
+    logger.info(f"Subtracted {len(outcome.beats)} beats from {np.count_nonzero(outcome.coverage)} of the channels")
+
+    if return_fit:
+        original = source.copy().pick(channels)
+        read = cancellation.removed if removed is None else partial(_columns, removed)
+        estimate = ComputedRaw(original, read)
+        fit = describe_fit(outcome, choice, original, estimate if lazy else estimate.load_data(verbose="warning"))
+    if removed is None:
+        cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cancellation))
+    else:
+        cleaned = _subtract(source, channels, removed)
+    return (cleaned, fit) if return_fit else cleaned
+
+
+def progress_bar(label: str, total: int, unit: str) -> tqdm:
+    """A bar that shows when MNE would log, and only if the work is long."""
+    quiet = not logger.isEnabledFor(logging.INFO)
+    return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=quiet, leave=False)
+
+
+def _check_options(raw: BaseRaw, events: object, ecg_ch: object, copy: bool, lazy: bool, n_jobs: int | None) -> None:
+    if events is not None and ecg_ch is not None:
+        raise ValueError("events and ecg_ch both supply the beats. Pass only one.")
+    if ecg_ch is not None and not (isinstance(ecg_ch, str) and ecg_ch in raw.ch_names):
+        raise ValueError(f"ecg_ch must be the name of one channel, got {ecg_ch!r}. The channels are {raw.ch_names}.")
+    if lazy and not copy:
+        raise ValueError("lazy=True returns a new Raw, so it cannot work in place. Leave out copy=False.")
+    if n_jobs is not None:
+        require_integer("n_jobs", n_jobs, -1024)
+        if n_jobs == 0:
+            raise ValueError("n_jobs must not be 0. Pass a number of threads, or -1 for one per core.")
+
+
+def _channels_to_clean(raw: BaseRaw, picks: Any, ecg_ch: str | None) -> list[int]:
+    channels = resolve_picks(raw, picks, ("emg",))
+    if ecg_ch is None or ecg_ch in np.atleast_1d(picks).tolist() or len(channels) == 1:
+        return channels
+    return [channel for channel in channels if raw.ch_names[channel] != ecg_ch]
+
+
+def _event_samples(raw: BaseRaw, events: ArrayLike) -> tuple[Ints, list[str]]:
+    array = as_numbers(events, "events")
+    if array.ndim == 2 and array.shape[1] == 3:
+        array = array[:, 0]
+    return checked_samples("events", array, raw.n_times, raw.info["sfreq"], raw.first_samp)
+
+
+def _subtract(raw: BaseRaw, channels: list[int], removed: Floats) -> BaseRaw:
+    step = 2**16
+    for start in range(0, raw.n_times, step):
+        stop = min(start + step, raw.n_times)
+        raw[channels, start:stop] = read_span(raw, channels, start, stop) - removed[:, start:stop]
+    return raw
+
+
+def _columns(data: Floats, start: int, stop: int) -> Floats:
+    return data[:, start:stop]
+
+
+def _read_cleaned(raw: BaseRaw, channels: list[int], cancellation: Cancellation, start: int, stop: int) -> Floats:
+    data = read_span(raw, None, start, stop).copy()
+    data[channels] -= cancellation.removed(start, stop)
+    return data

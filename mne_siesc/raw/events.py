@@ -1,0 +1,81 @@
+"""Find heartbeats in a Raw."""
+
+from typing import Any
+
+import mne
+from mne.io import BaseRaw
+from mne.utils import logger
+
+from .._base.checks import require_integer
+from .._base.pace import HUMAN
+from .._base.types import Ints
+from ..beats.find import find_in
+from ..beats.series import Method
+from ..scalespace.params import SIParams
+from .picks import require_raw, resolve_picks
+from .reading import as_events, as_recording, warn
+
+
+@mne.verbose
+def si_find_events(
+    raw: BaseRaw,
+    picks: Any = None,
+    *,
+    event_id: int = 999,
+    method: str = "adaptive",
+    wave: str = "qrs",
+    heart_rate: tuple[float, float] = HUMAN,
+    params: SIParams | None = None,
+    reject_by_annotation: bool = True,
+    verbose: bool | str | int | None = None,
+) -> Ints:
+    """Find the heartbeats in EMG, ECG or EEG channels, with no need of an ECG lead.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It is read in blocks, and is neither loaded nor changed.
+    picks : str | list | slice | None
+        The channels, which together give one list of beats. None takes the good channels of type ``emg``, else those
+        with EMG in their name, else ECG channels by type or name.
+    event_id : int
+        The value of the events' last column.
+    method : {"adaptive", "paper"}
+        Ours, or the published SIESC detector.
+    wave : {"qrs", "p", "t"}
+        The wave to mark. P and T waves need an ECG that was not high-passed above 1 Hz.
+    heart_rate : tuple of float
+        The slowest and fastest rate to expect, in beats per minute.
+    params : SIParams | None
+        The parameters of G**. None is the 2009 preset.
+    reject_by_annotation : bool
+        Whether to give no events in annotations that start with "bad".
+    verbose : bool | str | int | None
+        How much to log, as in MNE.
+
+    Returns
+    -------
+    events : ndarray of int, shape (n_events, 3)
+        MNE events, including ``first_samp``. There are none, with a warning, if there is no heart.
+
+    Notes
+    -----
+    An event is at the peak of the largest deflection of the commonest QRS shape, in the channel that shows the heart
+    best. Other shapes are marked at the same distance from the centre of their energy. With ``method="paper"`` it is
+    the most negative landmark of each QRS.
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> raw = simulate_emg_ecg(duration=20, heart_rate=60, seed=0).raw
+    >>> si_find_events(raw, verbose=False).shape
+    (20, 3)
+    """
+    require_raw(raw)
+    require_integer("event_id", event_id, -(2**31), 2**31 - 1)
+    choice = Method.checked(method, heart_rate, params, raw.info["sfreq"])
+    recording = as_recording(raw, resolve_picks(raw, picks, ("emg", "ecg")), bad=bool(reject_by_annotation))
+    samples, notes = find_in(recording, choice, wave)
+    warn(notes)
+    logger.info(f"Found {len(samples)} {wave.upper()} events")
+    return as_events(raw, samples, event_id)

@@ -1,0 +1,235 @@
+"""What a cleaning found and removed."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+
+from .._base.types import Bools, Floats, Ints
+from ..beats.series import Method, beats_per_minute
+from ..beats.types import ODD
+from ..cancel.blocks import Outcome
+from .reading import as_events
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Past each of these limits a channel needs a look.
+MAX_LEFT_DB = 2.0
+MIN_COVERAGE = 0.9
+UNSURE, MAX_UNSURE_SHARE = 0.9, 0.1
+MAX_ODD_SHARE = 0.1
+# An interval this many times the typical one has a beat missing, or is a pause.
+LONG_INTERVAL, MAX_LONG_SHARE = 1.8, 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CardiacFit:
+    """What `clean_ecg_siesc` found and removed. Get one with ``return_fit=True``.
+
+    Attributes
+    ----------
+    method : str
+        The method used.
+    events : ndarray of int, shape (n_beats, 3)
+        The beats as MNE events, including those in "bad" annotations.
+    classes : ndarray of int, shape (n_beats,)
+        The shape of each beat: 0 for the commonest, and -1 for one too rare to have a template. Not a diagnosis.
+    confidence : ndarray, shape (n_beats,)
+        From 0 to 1, by the match and the rhythm. It is 1 for beats that were given, or found by the paper's method.
+    times : ndarray, shape (n_offsets,)
+        The times of the templates in seconds from the event.
+    templates : ndarray, shape (n_classes, n_channels, n_offsets)
+        The mean of what was removed around the beats of each class.
+    coverage : ndarray, shape (n_channels,)
+        The share of each channel's recorded time in which a heart was found.
+    locked_before, locked_after : ndarray, shape (n_channels,)
+        The beat-locked power in dB: the median power within 50 ms of a beat over that half-way between beats.
+        0 dB is ideal. More is ECG left, and less is EMG lost. NaN without beats.
+    original, removed : mne.io.Raw
+        The cleaned channels as they were, and the ECG taken from them.
+    """
+
+    method: str
+    events: Ints
+    classes: Ints
+    confidence: Floats
+    times: Floats
+    templates: Floats
+    coverage: Floats
+    locked_before: Floats
+    locked_after: Floats
+    original: BaseRaw
+    removed: BaseRaw
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The names of the cleaned channels."""
+        return list(self.original.ch_names)
+
+    @property
+    def heart_found(self) -> Bools:
+        """Whether each channel has a heart. One that has none was returned unchanged."""
+        return self.coverage > 0
+
+    @property
+    def heart_rate(self) -> float:
+        """The median rate in beats per minute, or NaN."""
+        return float(beats_per_minute(self.events[:, 0], self.original.info["sfreq"]))
+
+    @property
+    def concerns(self) -> dict[str, list[str]]:
+        """Why each channel that needs a look does so. Empty if none does."""
+        found = {name: self._concerns(channel) for channel, name in enumerate(self.ch_names)}
+        return {name: reasons for name, reasons in found.items() if reasons}
+
+    def summary(self) -> list[dict[str, Any]]:
+        """One row per channel, as `pandas.DataFrame` and `csv.DictWriter` take them.
+
+        Returns
+        -------
+        rows : list of dict
+            The keys are ``channel``, ``heart_found``, ``beats``, ``heart_rate_bpm``, ``locked_before_db``,
+            ``locked_after_db`` and ``concerns``.
+        """
+        return [
+            {
+                "channel": name,
+                "heart_found": bool(found),
+                "beats": len(self.events) if found else 0,
+                "heart_rate_bpm": round(self.heart_rate, 1) if found else np.nan,
+                "locked_before_db": round(float(self.locked_before[channel]), 2),
+                "locked_after_db": round(float(self.locked_after[channel]), 2),
+                "concerns": "; ".join(self._concerns(channel)),
+            }
+            for channel, (name, found) in enumerate(zip(self.ch_names, self.heart_found, strict=True))
+        ]
+
+    def to_annotations(self) -> mne.Annotations:
+        """The beats as annotations, named by class, to see in ``raw.plot()``.
+
+        Returns
+        -------
+        annotations : mne.Annotations
+            For ``raw.set_annotations``.
+        """
+        from .annotations import beats_to_annotations
+
+        names = ["beat" if label == 0 else "beat/odd" if label == ODD else f"beat/{label}" for label in self.classes]
+        return beats_to_annotations(self.original, self.events, names)
+
+    def plot(
+        self, picks: Any = None, *, start: float = 0.0, duration: float = 10.0, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Plot each channel before and after, and what was removed, with the beats and the envelope.
+
+        Parameters
+        ----------
+        picks : str | list | None
+            The channels. None is the first four.
+        start, duration : float
+            The stretch to show, in seconds.
+        axes : array-like of matplotlib.axes.Axes | None
+            Three for each channel.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from .pictures import plot_cleaning
+
+        return plot_cleaning(self, picks, start, duration, axes, show)
+
+    def plot_templates(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the template of each class over its aligned beats.
+
+        Parameters
+        ----------
+        picks : str | list | None
+            The channels. None is the first four.
+        axes : array-like of matplotlib.axes.Axes | None
+            One for each channel and class, of the six commonest classes.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from .pictures import plot_templates
+
+        return plot_templates(self, picks, axes, show)
+
+    def plot_spectrum(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the spectrum before and after.
+
+        Parameters
+        ----------
+        picks : str | list | None
+            The channels. None is the first four.
+        axes : array-like of matplotlib.axes.Axes | None
+            One for each channel.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from .pictures import plot_spectrum
+
+        return plot_spectrum(self, picks, axes, show)
+
+    def add_to_report(self, report: mne.Report, title: str = "ECG removal") -> None:
+        """Add the summary and the plots to a report.
+
+        Parameters
+        ----------
+        report : mne.Report
+            The report.
+        title : str
+            The name of the section.
+        """
+        from .report import add_fit
+
+        add_fit(report, self, title)
+
+    def __repr__(self) -> str:
+        hearts = f"heart in {self.heart_found.sum()} of {len(self.ch_names)} channels"
+        return f"<CardiacFit | {len(self.events)} beats, {self.heart_rate:.0f} bpm, {hearts}, {len(self.concerns)} to check>"
+
+    def _concerns(self, channel: int) -> list[str]:
+        if not self.heart_found[channel]:
+            return ["no heartbeat found"]
+        intervals, left = np.diff(self.events[:, 0]), self.locked_after[channel]
+        long = (intervals > LONG_INTERVAL * np.median(intervals)).mean() if len(intervals) else 0.0
+        unsure, odd = (self.confidence < UNSURE).mean(), (self.classes == ODD).mean()
+        checks = {
+            f"heartbeat found in only {self.coverage[channel]:.0%} of the time": self.coverage[channel] < MIN_COVERAGE,
+            f"{left:+.1f} dB of beat-locked power left": abs(left) > MAX_LEFT_DB,
+            f"{unsure:.0%} of beats unsure": unsure > MAX_UNSURE_SHARE,
+            f"{odd:.0%} of beats without a template": odd > MAX_ODD_SHARE,
+            f"{long:.0%} of intervals long enough to hide a beat": long > MAX_LONG_SHARE,
+        }
+        return [reason for reason, failed in checks.items() if failed]
+
+
+def describe_fit(outcome: Outcome, method: Method, original: BaseRaw, removed: BaseRaw) -> CardiacFit:
+    """Put a measured outcome in MNE's terms."""
+    tally, beats = outcome.tally, outcome.beats.ranked(1)
+    assert tally is not None
+    labels = [int(outcome.beats.classes[(beats.classes == rank).argmax()]) for rank in range(beats.n_classes)]
+    shape = (len(labels), len(original.ch_names), len(tally.offsets))
+    templates = np.reshape([tally.template(label) for label in labels], shape)
+    events, times = as_events(original, beats.samples, 999), tally.offsets / method.sfreq
+    before, after = tally.locked_db()
+    return CardiacFit(
+        method.name, events, beats.classes, beats.confidence, times, templates, outcome.coverage, before, after, original, removed
+    )

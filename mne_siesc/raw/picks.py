@@ -1,0 +1,60 @@
+"""Which channels to work on."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+from mne.utils import logger
+
+# What the name of a channel of each type holds, in a file that gives no types.
+NAMES = {"emg": "EMG", "ecg": "ECG|EKG"}
+MOST_LISTED = 24
+
+
+def require_raw(raw: object) -> None:
+    """Refuse anything but a Raw."""
+    if not isinstance(raw, BaseRaw):
+        way_out = (
+            "Clean the Raw before cutting it into epochs."
+            if isinstance(raw, mne.BaseEpochs | mne.Evoked)
+            else "For an array, use cancel_ecg or find_beats. For a file, use mne.io.read_raw first."
+        )
+        raise TypeError(f"raw must be an MNE Raw, got {type(raw).__name__}. {way_out}")
+
+
+def resolve_picks(raw: BaseRaw, picks: Any, defaults: Sequence[str]) -> list[int]:
+    """The indices of ``picks``, or of the first of the ``defaults`` types found. Bads count only if named."""
+    names = _default_names(raw, defaults) if picks is None else _picked_names(raw, picks)
+    logger.info(f"Using {len(names)} channel{'s' * (len(names) > 1)}: {_listed([repr(name) for name in names])}")
+    return [raw.ch_names.index(name) for name in names]
+
+
+def _picked_names(raw: BaseRaw, picks: Any) -> list[str]:
+    stub = mne.io.RawArray(np.zeros((len(raw.ch_names), 1)), raw.info.copy(), verbose="error")
+    try:
+        return list(dict.fromkeys(stub.pick(picks, exclude="bads", verbose="error").ch_names))
+    except (ValueError, IndexError, RuntimeError) as error:
+        raise ValueError(f"picks={picks!r} does not fit the channels {_described(raw)}: {error}") from None
+
+
+def _default_names(raw: BaseRaw, defaults: Sequence[str]) -> list[str]:
+    channels = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    good = {name: kind for name, kind in channels if name not in raw.info["bads"] and kind != "stim"}
+    for wanted in defaults:
+        by_type = [name for name, kind in good.items() if kind == wanted]
+        if names := by_type or [name for name in good if re.search(NAMES[wanted], name, re.IGNORECASE)]:
+            return names
+    kinds = " or ".join(wanted.upper() for wanted in defaults)
+    raise ValueError(f"No {kinds} channel among {_described(raw)}. Pass picks=[...].")
+
+
+def _described(raw: BaseRaw) -> str:
+    channels = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    return _listed([f"{name!r} ({kind}{', marked bad' * (name in raw.info['bads'])})" for name, kind in channels])
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:MOST_LISTED]) + (f" and {len(items) - MOST_LISTED} more" if items[MOST_LISTED:] else "")

@@ -1,0 +1,57 @@
+"""A Raw as a recording to read in blocks, and results as MNE reports them."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+
+from .._base import spans
+from .._base.recording import Recording
+from .._base.types import Floats, Ints
+
+# What MNE itself takes for a join or a skip.
+BREAKS = ("edge", "bad_acq_skip")
+
+
+def as_recording(raw: BaseRaw, picks: list[int], breaks: str | Sequence[str] = BREAKS, bad: bool = True) -> Recording:
+    """The picked channels, parted at annotations that start with ``breaks``, with BAD spans suspect if ``bad``."""
+    prefixes = [breaks] if isinstance(breaks, str) else breaks
+    if not isinstance(prefixes, list | tuple) or not all(isinstance(prefix, str) for prefix in prefixes):
+        raise TypeError(f"skip_by_annotation must be a string or a list of strings, got {breaks!r}.")
+    suspect = spans.within(_annotated(raw, picks, ["bad"] * bad), 0, raw.n_times)
+    read = partial(read_span, raw, picks)
+    return Recording(read, len(picks), int(raw.n_times), raw.info["sfreq"], _annotated(raw, picks, prefixes), suspect)
+
+
+def read_span(raw: BaseRaw, picks: list[int] | None, start: int, stop: int) -> Floats:
+    """Samples of a Raw, which stays unloaded if it is."""
+    data = raw.get_data(picks, start, stop)
+    if np.iscomplexobj(data):
+        raise TypeError("raw holds complex numbers. Clean it before apply_hilbert.")
+    return data
+
+
+def as_events(raw: BaseRaw, samples: Ints, event_id: int) -> Ints:
+    """MNE events, whose samples include ``first_samp``."""
+    return np.column_stack([samples + raw.first_samp, np.zeros_like(samples), np.full_like(samples, event_id)])
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Raise each note as MNE does, so that ``verbose`` governs it."""
+    for note in notes:
+        mne.utils.warn(note, module="mne_siesc", ignore_namespaces=("mne", "mne_siesc"))
+
+
+def _annotated(raw: BaseRaw, picks: list[int], prefixes: Sequence[str]) -> Ints:
+    annotations, names = raw.annotations, {raw.ch_names[pick] for pick in picks}
+    lowered = tuple(prefix.lower() for prefix in prefixes)
+    applies = [
+        description.lower().startswith(lowered) and (not channels or not names.isdisjoint(channels))
+        for description, channels in zip(annotations.description, annotations.ch_names, strict=True)
+    ]
+    # Stored onsets include first_time, with or without a measurement date.
+    onsets, chosen = annotations.onset - raw.first_time, np.array(applies, dtype=bool)
+    seconds = np.column_stack([onsets, onsets + np.nan_to_num(annotations.duration)])[chosen]
+    return spans.union(np.clip(np.rint(seconds * raw.info["sfreq"]), 0, raw.n_times))
