@@ -3,7 +3,7 @@
 import numpy as np
 
 from .filters import smooth
-from .noise import TINY, median, running_median
+from .noise import TINY, frame_sums, median, running_median
 from .types import Bools, Floats
 
 # The baseline is smoothed this far each way (for an adult), which leaves alone a heart's fundamental at 1 Hz.
@@ -21,29 +21,32 @@ HUM_SIGNIFICANCE = 4.0
 def baseline(x: Floats, recorded: Bools, adult_second: float) -> Floats:
     """The offset and drift of a channel in which an adult's second lasts ``adult_second`` samples."""
     length = max(1, round(BASELINE_SECONDS * adult_second / BASELINE_FRAMES))
-    weights = _frames(recorded, length).sum(axis=1).astype(float)
+    weights, sums = frame_sums(x, recorded, length, 1)
     live = np.flatnonzero(weights)
     if not len(live):
         return x.copy()
     levels = np.zeros(len(weights))
-    levels[live] = _frames(x * recorded, length).sum(axis=1)[live] / weights[live]
+    levels[live] = sums[live] / weights[live]
     # A spike would spread over the whole smoothing window, so frames far from their neighbours are pulled in.
     local = running_median(levels[live], 2)
     limit = 5 * np.sort(np.abs(levels[live] - local))[int(0.9 * len(live))]
     levels[live] = np.clip(levels[live], local - limit, local + limit)
     smoothed = smooth(levels * weights, BASELINE_FRAMES) / (smooth(weights, BASELINE_FRAMES) + TINY)
     near = np.flatnonzero(smooth(weights, 1))
-    return np.interp(np.arange(len(x)), (near + 0.5) * length - 0.5, smoothed[near])
+    knots = np.interp(np.arange(len(weights) + 1) - 0.5, near, smoothed[near])
+    ramps = np.array([np.ones(length), (np.arange(length) + 0.5) / length])
+    return (np.column_stack([knots[:-1], np.diff(knots)]) @ ramps).ravel()[: len(x)]
 
 
-def hum(x: Floats, recorded: Bools, sfreq: float) -> Floats:
-    """The mains lines of a channel that has no baseline, or zeros if it has none."""
+def hum(x: Floats, recorded: Bools, sfreq: float) -> Floats | None:
+    """The mains lines of a channel that has no baseline, or None if it has none."""
     length = round(HUM_FRAME_SECONDS * sfreq)
     nominal = np.unique([mains * k for mains in MAINS_HZ for k in range(1, 6)])
     nominal = nominal[nominal < 0.49 * sfreq] / sfreq
-    frames, whole = _frames(x, length), _frames(recorded, length).all(axis=1)
+    frames = np.append(x, np.zeros(-len(x) % length)).reshape(-1, length)
+    whole = frame_sums(x, recorded, length, 1)[0] == length
     if not len(nominal) or whole.sum() < HUM_FRAMES:
-        return np.zeros(len(x))
+        return None
     starts = np.arange(len(frames))[:, None] * length
 
     def demodulate(cycles: Floats) -> np.ndarray:
@@ -55,7 +58,7 @@ def hum(x: Floats, recorded: Bools, sfreq: float) -> Floats:
     turn = (phasors[3:] * phasors[:-3].conj()).sum(axis=0) * np.exp(-2j * np.pi * 3 * length * nominal)
     present = np.abs(turn) > HUM_SIGNIFICANCE * np.sqrt(whole.sum())
     if not present.any():
-        return np.zeros(len(x))
+        return None
     cycles = (nominal + np.angle(turn) / (2 * np.pi * 3 * length))[present]
     rotation = np.exp(2j * np.pi * starts * cycles)
     carriers = np.exp(-2j * np.pi * np.arange(length)[:, None] * cycles).view(float)
@@ -68,7 +71,3 @@ def hum(x: Floats, recorded: Bools, sfreq: float) -> Floats:
         steady = (steady / (smooth(weights, HUM_FRAMES) + TINY)[:, None]).view(complex)
         lines = (steady * rotation).view(float) @ carriers.T
     return lines.ravel()[: len(x)]
-
-
-def _frames(x: np.ndarray, length: int) -> np.ndarray:
-    return np.concatenate([x, np.zeros(-len(x) % length, dtype=x.dtype)]).reshape(-1, length)

@@ -122,8 +122,9 @@ def _decimate(x: Floats, taps: Floats, factor: int, out: Floats) -> None:
 
 @kernel
 def _feed_back(x: Floats, taps: Floats) -> None:
+    # Each output is pushed forward into the running sums of the later ones, which vectorises.
+    pending = np.zeros(len(taps) + 1)
     for i in range(len(x)):
-        total = x[i]
-        for j in range(np.uint64(min(len(taps), i))):
-            total -= taps[j] * x[np.uint64(i - 1) - j]
-        x[i] = total
+        value = x[i] = x[i] - pending[0]
+        for j in range(np.uint64(len(taps))):
+            pending[j] = pending[j + np.uint64(1)] + taps[j] * value

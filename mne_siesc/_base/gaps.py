@@ -19,15 +19,20 @@ LARGEST = 1e100
 
 def fill_gaps(x: Floats, sfreq: float) -> Ints:
     """Draw a straight line across each gap of a channel, in place, and return the gaps too long to trust that line."""
-    shortest = max(4, round(FLAT_SECONDS * sfreq))
-    found = np.empty((len(x) // 2 + 1, 2), dtype=np.int64)
-    flats = found[: _find_flats(x, shortest, found)].copy()
+    flats = flat_runs(x, max(4, round(FLAT_SECONDS * sfreq)))
     long = flats[:, 1] - flats[:, 0] >= LONG_FLAT_SECONDS * sfreq
     if (~long).sum() > max(2, HABITUAL_FLATS_PER_SECOND * len(x) / sfreq / 2):
         flats = flats[long]
+    found = np.empty((len(x) // 2 + 1, 2), dtype=np.int64)
     gaps = spans.union(np.concatenate([flats, found[: _find_missing(x, found)]]))
     _draw_lines(x, gaps)
     return gaps[gaps[:, 1] - gaps[:, 0] > max(1, BRIDGE_SECONDS * sfreq)]
+
+
+def flat_runs(x: Floats, shortest: int) -> Ints:
+    """The spans of at least ``shortest`` equal samples. That must be two or more."""
+    found = np.empty((len(x) // shortest + 1, 2), dtype=np.int64)
+    return found[: _find_flats(x, shortest, found)].copy()
 
 
 @kernel

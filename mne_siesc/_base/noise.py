@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from .filters import smooth
+from .jit import kernel
 from .types import Bools, Floats
 
 # More frames than this, spread over the signal, no longer change the spectrum.
@@ -26,10 +27,16 @@ def running_median(values: Floats, reach: int) -> Floats:
 def local_power(x: Floats, valid: Bools, reach: int) -> Floats:
     """The mean square of the valid samples within about ``reach`` each way. It is never zero."""
     step = reach // 5 + 1
-    firsts = np.arange(0, len(x), step)
-    counts = np.add.reduceat(valid, firsts, dtype=float)
-    power = smooth(np.add.reduceat(x * x * valid, firsts), 5) / (smooth(counts, 5) + 1e-9)
-    return np.repeat(power + 1e-3 * median(power[counts > 0]) + 1e-12, step)[: len(x)]
+    counts, sums = frame_sums(x, valid, step, 2)
+    power = smooth(sums, 5) / (smooth(counts, 5) + 1e-9)
+    return np.repeat(power + 1e-3 * median(power[counts > 0][::8]) + 1e-12, step)[: len(x)]
+
+
+def frame_sums(x: Floats, valid: Bools, length: int, exponent: int) -> Floats:
+    """In each frame of ``length`` samples, how many are valid, and the sum of their first or second powers."""
+    out = np.zeros((2, -(-len(x) // length)))
+    _sum_frames(x, valid, length, exponent == 2, out)
+    return out
 
 
 def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: float = 0.0) -> Floats:
@@ -59,3 +66,13 @@ def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: flo
     correlation = np.fft.irfft(spectrum + floor * median(spectrum) + rising + 1e-12 * spectrum.max())
     taps[1:] = -solve_toeplitz(correlation[:order], correlation[1 : order + 1], check_finite=False)
     return taps
+
+
+@kernel
+def _sum_frames(x: Floats, valid: Bools, length: int, squared: bool, out: Floats) -> None:
+    for frame in range(out.shape[1]):
+        count = total = 0.0
+        for i in range(np.uint64(frame * length), np.uint64(min((frame + 1) * length, len(x)))):
+            count += valid[i]
+            total += valid[i] * (x[i] * x[i] if squared else x[i])
+        out[0, frame], out[1, frame] = count, total

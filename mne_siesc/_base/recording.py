@@ -5,11 +5,11 @@ a skipped span, a dead hour and either end of the file all look the same to them
 alone, which is why a lazy file and an array give the same result.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from .types import Bools, Floats, Ints
 
 # All four are for an adult, and shrink with `Pace.scale`.
 # Enough beats for a quiet template, and short enough to follow posture.
-BLOCK_SECONDS = 120.0
+BLOCK_SECONDS = 180.0
 # Read beyond a block's own span, so that the beats at its ends have their neighbours.
 MARGIN_SECONDS = 3.0
 # Between two stretches: longer than any window.
@@ -30,9 +30,6 @@ GUARD_SECONDS = 1.5
 BORROW_SECONDS = 30.0
 # Values read at a time while looking for dead stretches.
 SURVEY_VALUES = 2**18
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -115,11 +112,11 @@ class Block:
         return np.where((np.rint(moved) >= start) & (np.rint(moved) < stop), moved, np.nan)
 
     def overlaps(self, start: int, stop: int) -> Iterator[tuple[slice, slice]]:
-        """For each piece that meets a span of the recording: its part of that span, and the same part of the block."""
+        """For each piece that meets a span of the recording: where, and the same samples in the block."""
         for (first, last), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
             low, high = max(first, start), min(last, stop)
             if low < high:
-                yield slice(low - start, high - start), slice(low - first + offset, high - first + offset)
+                yield slice(low, high), slice(low - first + offset, high - first + offset)
 
 
 def plan_blocks(recording: Recording, pace: Pace) -> list[Block]:
@@ -143,15 +140,6 @@ def plan_blocks(recording: Recording, pace: Pace) -> list[Block]:
             pieces = _borrow(pieces, good, round(BORROW_SECONDS * second))
         blocks.append(Block(start, stop, pieces, guard))
     return blocks
-
-
-def in_threads(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None) -> Iterable[Result]:
-    """Map lazily and in order. The kernels release the GIL, so threads run side by side and share the data."""
-    if n_jobs in (None, 1) or len(items) < 2:
-        return map(work, items)
-    from joblib import Parallel, delayed
-
-    return Parallel(n_jobs, backend="threading", return_as="generator")(delayed(work)(item) for item in items)
 
 
 def _dead_spans(recording: Recording, step: int) -> Ints:

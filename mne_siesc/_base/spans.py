@@ -45,7 +45,8 @@ def contain(spans: Ints, samples: Ints | Floats) -> Bools:
 
 def runs(mask: Bools) -> Ints:
     """The spans over which a mask is true."""
-    return as_spans(np.flatnonzero(np.diff(mask, prepend=False, append=False)))
+    fenced = np.concatenate([[False], mask, [False]])
+    return as_spans(np.flatnonzero(fenced[1:] != fenced[:-1]))
 
 
 def outside(spans: Ints, n_times: int, factor: int = 1, after: int = 0) -> Bools:

@@ -15,20 +15,33 @@ SINC_PHASES = 512
 def cut(x: Floats, starts: Floats, length: int) -> Floats:
     """One row of ``length`` samples from each fractional start, with zeros beyond the ends of ``x``."""
     rows = np.zeros((len(starts), length))
-    _cut(x, np.ascontiguousarray(starts, dtype=float), _sinc_table(), rows)
+    _move(x, *_schedule(starts, np.arange(len(starts)), 1.0), _sinc_table(), rows, True)
     return rows
 
 
 def cut_nearest(x: Floats, starts: Floats | Ints, length: int) -> Floats:
     """`cut` from the nearest whole samples: for weights and masks, which a sinc would make ring."""
-    return cut(x, np.rint(starts).astype(float), length)
+    return cut(x, np.rint(starts), length)
+
+
+def sum_by_class(x: Floats, starts: Floats, classes: Ints, gains: Floats, length: int) -> Floats:
+    """The sum of `cut`'s rows in each class, each times its gain. A negative class is left out."""
+    sums = np.zeros((classes.max(initial=-1) + 1, length))
+    _move(x, *_schedule(starts, classes, gains), _sinc_table(), sums, True)
+    return sums
 
 
 def place(rows: Floats, starts: Floats, n_times: int) -> Floats:
     """The transpose of `cut`: a signal of ``n_times`` samples that is the sum of the rows, each at its start."""
     x = np.zeros(n_times)
-    _place(x, np.ascontiguousarray(starts, dtype=float), _sinc_table(), np.ascontiguousarray(rows))
+    add_rows(x, rows, starts)
     return x
+
+
+def add_rows(x: Floats, rows: Floats, starts: Floats, classes: Ints | None = None, gains: Floats | float = 1.0) -> None:
+    """Add a row to ``x`` at each start, in place: the next one, or that of its class. A negative class has none."""
+    which = np.arange(len(starts)) if classes is None else classes
+    _move(x, *_schedule(starts, which, gains), _sinc_table(), np.ascontiguousarray(rows), False)
 
 
 def slope(rows: Floats) -> Floats:
@@ -64,27 +77,45 @@ def _differentiator(length: int) -> Floats:
     return np.divide((-1.0) ** lag * fade, lag, out=np.zeros(lag.shape), where=lag != 0)
 
 
-@kernel
-def _cut(x: Floats, starts: Floats, table: Floats, rows: Floats) -> None:
-    for row in range(len(starts)):
-        whole, phase = divmod(int(np.floor(starts[row] * SINC_PHASES + 0.5)), SINC_PHASES)
-        for tap in range(SINC_TAPS):
-            weight, at = table[phase, tap], whole + tap - (SINC_TAPS // 2 - 1)
-            first, last = max(0, -at), min(rows.shape[1], len(x) - at)
-            if weight != 0 and last > first:
-                source, target = np.uint64(at + first), np.uint64(first)
-                for i in range(np.uint64(last - first)):
-                    rows[row, target + i] += weight * x[source + i]
+def _schedule(starts: Floats, which: Ints, gains: Floats | float) -> tuple[Floats, Ints, Floats]:
+    """One set of types for the kernel, so that it is compiled once."""
+    return np.array(starts, dtype=float), np.array(which, dtype=np.int64), np.zeros(len(starts)) + gains
 
 
 @kernel
-def _place(x: Floats, starts: Floats, table: Floats, rows: Floats) -> None:
-    for row in range(len(starts)):
-        whole, phase = divmod(int(np.floor(starts[row] * SINC_PHASES + 0.5)), SINC_PHASES)
-        for tap in range(SINC_TAPS):
-            weight, at = table[phase, tap], whole + tap - (SINC_TAPS // 2 - 1)
-            first, last = max(0, -at), min(rows.shape[1], len(x) - at)
-            if weight != 0 and last > first:
-                target, source = np.uint64(at + first), np.uint64(first)
-                for i in range(np.uint64(last - first)):
-                    x[target + i] += weight * rows[row, source + i]
+def _move(x: Floats, starts: Floats, which: Ints, gains: Floats, table: Floats, rows: Floats, out: bool) -> None:
+    for i in range(len(starts)):
+        if which[i] >= 0:
+            # Placing a row at a start is cutting the signal's span out of the row, at minus that start.
+            ticks = int(np.floor(starts[i] * SINC_PHASES + 0.5))
+            source, target = (x, rows[which[i]]) if out else (rows[which[i]], x)
+            whole, phase = divmod(ticks if out else -ticks, SINC_PHASES)
+            if phase == 0:
+                _add_shifted(source, whole, gains[i], target)
+            else:
+                _add_filtered(source, whole - (SINC_TAPS // 2 - 1), table[phase], gains[i], target)
+
+
+@kernel
+def _add_shifted(source: Floats, offset: int, gain: float, target: Floats) -> None:
+    first, last = max(0, -offset), min(len(target), len(source) - offset)
+    at, to = np.uint64(first + offset), np.uint64(first)
+    for i in range(np.uint64(max(0, last - first))):
+        target[to + i] += gain * source[at + i]
+
+
+@kernel
+def _add_filtered(source: Floats, offset: int, taps: Floats, gain: float, target: Floats) -> None:
+    low, high = max(0, 1 - SINC_TAPS - offset), min(len(target), len(source) - offset)
+    first = min(max(low, -offset), high)
+    last = max(min(high, len(source) - offset - SINC_TAPS + 1), first)
+    for j in range(0, SINC_TAPS, 4):
+        a, b, c, d = gain * taps[j], gain * taps[j + 1], gain * taps[j + 2], gain * taps[j + 3]
+        at, to = first + offset + j, np.uint64(first)
+        p, q, r, s = np.uint64(at), np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
+        for i in range(np.uint64(last - first)):
+            target[to + i] += a * source[p + i] + b * source[q + i] + c * source[r + i] + d * source[s + i]
+    for edge in range(low, high - (last - first)):
+        k = edge if edge < first else edge + last - first
+        for j in range(max(0, -offset - k), min(SINC_TAPS, len(source) - offset - k)):
+            target[k] += gain * taps[j] * source[k + offset + j]

@@ -12,12 +12,14 @@ from .._base.noise import TINY, median
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.types import Bools, Floats, Ints
-from .._base.windows import cut, cut_nearest, place, taper
+from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
 from .types import Beats
 
 # Room for a long PR interval, and for the T wave of a slow heart.
 BEFORE_SECONDS, AFTER_SECONDS = 0.34, 0.55
 RISE_SECONDS, FALL_SECONDS = 0.06, 0.12
+# A beat's claim on the far end of its window, beside 1 on its QRS.
+LEAST_CLAIM = 0.02
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,14 @@ class Lead:
     def of(cls, signals: Signals, channel: int, pace: Pace, adult_sfreq: float) -> "Lead":
         """Decimate a channel to about the rate ``adult_sfreq``, for an adult."""
         factor = pace.factor(signals.sfreq, adult_sfreq)
-        sfreq, low = signals.sfreq / factor, decimate(signals.data[channel], factor)
-        recorded = spans.outside(signals.gaps[channel], len(low), factor)
-        x = (low - baseline(low, recorded, sfreq * pace.scale)) * recorded
+        sfreq, x = signals.sfreq / factor, decimate(signals.data[channel], factor)
+        recorded = spans.outside(signals.gaps[channel], len(x), factor)
+        x -= baseline(x, recorded, sfreq * pace.scale)
+        x *= recorded
         sizes = np.abs(x[:: len(x) // 1000 + 1])
         unit = median(sizes[sizes > 0]) if sizes.any() else 1.0
-        return cls(x / unit, recorded, factor, sfreq, sfreq * pace.scale, unit)
+        x /= unit
+        return cls(x, recorded, factor, sfreq, sfreq * pace.scale, unit)
 
     def samples(self, adult_seconds: float) -> int:
         """A length of time in an adult's heartbeat, in samples of this one."""
@@ -48,7 +52,8 @@ class Lead:
 
     def without_hum(self) -> "Lead":
         """The same, less any mains lines."""
-        return replace(self, x=self.x - hum(self.x, self.recorded, self.sfreq) * self.recorded)
+        lines = hum(self.x, self.recorded, self.sfreq)
+        return self if lines is None else replace(self, x=self.x - lines * self.recorded)
 
 
 @dataclass(frozen=True)
@@ -81,32 +86,39 @@ class Cycles:
         return self.positions - self.before
 
     @cached_property
-    def members(self) -> Floats:
-        """Each beat's size in the row of its class: (n_classes, n_beats)."""
-        return (self.classes == np.arange(self.classes.max() + 1)[:, None]) * self.sizes
+    def window(self) -> Floats:
+        """The taper of a template."""
+        return taper(self.length, self.lead.samples(RISE_SECONDS), self.lead.samples(FALL_SECONDS))
+
+    @cached_property
+    def claim(self) -> Floats:
+        """How strongly a beat claims each sample of its window: most of all near its QRS."""
+        seconds = (np.arange(self.length) - self.before) / self.lead.second
+        return self.window * (LEAST_CLAIM + np.exp(-np.abs(seconds - 0.02) / 0.1))
 
     @cached_property
     def shares(self) -> Floats:
-        """How much of each sample of its window a beat may claim: most of what lies near its own QRS."""
-        window = taper(self.length, self.lead.samples(RISE_SECONDS), self.lead.samples(FALL_SECONDS))
-        seconds = (np.arange(self.length) - self.before) / self.lead.second
-        claim = window * (0.02 + np.exp(-np.abs(seconds - 0.02) / 0.1))
-        claims = place(np.tile(claim, (len(self.starts), 1)), np.rint(self.starts), len(self.lead.x))
-        return claim * window / np.maximum(cut_nearest(claims, self.starts, self.length), claim)
+        """For each sample of the lead, 1 over the sum of the claims on it."""
+        claims = np.zeros(len(self.lead.x))
+        add_rows(claims, self.claim[None], np.rint(self.starts), np.zeros_like(self.classes))
+        return 1 / np.maximum(claims, LEAST_CLAIM)
 
     def resting_level(self, weights: Floats) -> float:
         """The lead's level before the P wave. A template measured from it starts and ends at zero."""
         length = self.lead.samples(RISE_SECONDS)
-        counts = cut_nearest(weights, self.starts, length) * self.shares[:, length, None] ** 2
+        alone = self.shares.take(np.rint(self.starts).astype(np.int64) + length, mode="clip")
+        counts = cut_nearest(weights, self.starts, length) * alone[:, None] ** 2
         return float((counts * cut_nearest(self.lead.x, self.starts, length)).sum() / (counts.sum() + TINY))
 
     def average(self, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """What to add to each class's template to account for ``residual``, and the total weight behind each sample."""
-        counts = cut_nearest(weights, self.starts, self.length)
-        totals = (self.members * self.sizes) @ counts + TINY**0.5
-        counts *= self.shares
-        return self.members @ (counts * cut(residual, self.starts, self.length)) / totals, totals
+        totals = sum_by_class(weights, np.rint(self.starts), self.classes, self.sizes**2, self.length) + TINY**0.25
+        sums = sum_by_class(residual * weights * self.shares, self.starts, self.classes, self.sizes, self.length)
+        # Beside a gap the shifted sum rings on where there is next to no weight.
+        return sums * self.claim * self.window / np.maximum(totals, 1e-3 * totals.max(axis=1, keepdims=True)), totals
 
-    def render(self, templates: Floats) -> Floats:
-        """The signal made of each beat's template. An odd beat has none."""
-        return place(self.members.T @ templates, self.starts, len(self.lead.x))
+    def without(self, x: Floats, templates: Floats) -> Floats:
+        """A signal less each beat's template. An odd beat has none."""
+        rest = x.copy()
+        add_rows(rest, templates, self.starts, self.classes, -self.sizes)
+        return rest

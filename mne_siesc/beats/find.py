@@ -7,6 +7,7 @@ from .._base import spans
 from .._base.checks import as_channels, require_choice, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Block, Recording, plan_blocks
+from .._base.threads import serial_blas
 from .._base.types import Ints
 from ..scalespace.params import SIParams
 from .series import Method, Series, rate_notes, too_short
@@ -70,11 +71,12 @@ def find_in(recording: Recording, method: Method, wave: str = "qrs") -> tuple[In
     if not blocks:
         return np.zeros(0, dtype=np.int64), [f"{too_short(recording, method.pace)} No beats were found."]
     series, marks = Series(method), []
-    for block in blocks:
-        signals = block.load(recording)
-        beats = series.add(block, method.detect(signals))[0]
-        if wave != "qrs":
-            marks.append(_own(block, Beats.at(find_waves(signals, beats, method.pace, wave))))
+    with serial_blas():
+        for block in blocks:
+            signals = block.load(recording)
+            beats = series.add(block, method.detect(signals))[0]
+            if wave != "qrs":
+                marks.append(_own(block, Beats.at(find_waves(signals, beats, method.pace, wave))))
     samples = series.beats.samples
     notes = rate_notes(samples, method) if len(samples) else ["No heartbeat was found."]
     if wave != "qrs":

@@ -15,6 +15,8 @@ GAIN_SD = 0.25
 WEAKEST = -4.0
 # The most that one channel among several can say against a beat: its lead may have come off.
 VETO = -6.0
+# A match at under this share of its template's size may be a P or T wave, however clear, so rhythm has the last word.
+SMALL, MAX_SMALL_EVIDENCE = 0.5, 5.0
 
 
 def find_candidates(signal: Floats, energy: Floats, shapes: Floats, before: int) -> Beats:
@@ -59,7 +61,7 @@ def _score_peaks(match: Floats, energy: Floats, sizes: Floats, freedom: float, f
         if not ((fit[t] > 0.02) & (fit[t] > fit[t - 1]) & (fit[t] >= fit[t + 1])):
             continue
         shift = (fit[t - 1] - fit[t + 1]) / (2 * (fit[t - 1] - 2 * fit[t] + fit[t + 1]))
-        evidence = 0.0
+        evidence = fitted = expected = 0.0
         for c in range(n_channels):
             size, total = sizes[c], energy[c, t]
             if size <= 0 or total <= 0:
@@ -71,6 +73,9 @@ def _score_peaks(match: Floats, energy: Floats, sizes: Floats, freedom: float, f
             rest = max(total - 2 * gain * peak + gain**2 * size, 0.01 * total)
             ratio = freedom * np.log(total / rest) - np.log(gain) ** 2 / spread - np.log(1 + spread * size / noise)
             evidence += ratio / 2 if n_channels == 1 else max(ratio / 2, VETO)
+            fitted, expected = fitted + gain * size / noise, expected + size / noise
+        if fitted < SMALL * expected:
+            evidence = min(evidence, MAX_SMALL_EVIDENCE)
         if evidence > WEAKEST:
             found[count, 0], found[count, 1] = t + shift, evidence
             count += 1

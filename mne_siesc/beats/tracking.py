@@ -50,16 +50,14 @@ def follow(view: View, seeds: Beats) -> Steps[Track | None]:
         beats = rhythm.choose(candidates, grid.refractory)
         if false := wave_classes(view, beats) or stray_classes(view, beats):
             beats, candidates = (series[~np.isin(series.classes, false)] for series in (beats, candidates))
-        if false or (round_ == 0 and not _all_sure(beats)):
-            beats = Rhythm.of(beats, grid).choose(candidates, grid.refractory)
-        beats = beats.ranked(MIN_MEMBERS)
+        rhythm = Rhythm.of(beats, grid)
+        beats = rhythm.choose(candidates, grid.refractory).ranked(MIN_MEMBERS)
         if not beats.n_classes:
             return None
         yield
         rows = grid.cut(white.signal, beats.positions)
         templates = Templates.fit(rows, beats, view)
         beats = beats.moved(beats.positions + templates.lateness(rows, beats))
-        rhythm = Rhythm.of(beats, grid)
         yield
         odd = find_oddities(view, white, beats, templates)
         track = Track(view, white, beats, templates, rhythm, candidates, odd.beats[odd.misfits < 0])
@@ -86,12 +84,13 @@ def _learn(view: View, beats: Beats) -> Steps[tuple[View, Whitened, Templates]]:
 def _settled(track: Track, start: Beats, round_: int) -> bool:
     beats = track.beats
     if round_ == 0:
-        return _all_sure(beats) and len(track.odd) <= SETTLED_SHARE * len(beats)
+        return _all_sure(beats, track.view) and len(track.odd) <= SETTLED_SHARE * len(beats)
     return round_ > 1 or abs(len(beats) - len(start)) <= SETTLED_SHARE * len(beats)
 
 
-def _all_sure(beats: Beats) -> bool:
+def _all_sure(beats: Beats, view: View) -> bool:
     """Whether next to no beat is weak, and next to none seems to be missing."""
-    intervals = np.diff(beats.positions, append=beats.positions[-1:])
-    doubts = np.count_nonzero((beats.evidence < SURE) | (intervals > 1.6 * median(intervals))) if len(beats) else 0
-    return doubts <= SETTLED_SHARE * len(beats)
+    recorded = view.recorded.any(axis=0)
+    intervals = np.diff(beats.positions, prepend=recorded.argmax(), append=len(recorded) - recorded[::-1].argmax())
+    missing = (intervals // (1.6 * median(intervals) + 1)).sum()
+    return bool(np.count_nonzero(beats.evidence < SURE) + missing <= SETTLED_SHARE * len(beats))

@@ -9,9 +9,9 @@ from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps, complete
 from .._base.types import Floats, Ints
-from .._base.windows import cut, place, taper
+from .._base.windows import add_rows, cut, taper
 from ..beats.types import Beats
-from .faults import clipped_samples, half_beats, limit_to_rails
+from .faults import add_half_beats, clipped_samples, limit_to_rails
 from .templates import Model, learn
 from .variation import fit_beats
 
@@ -19,6 +19,8 @@ from .variation import fit_beats
 SURE = 10.0
 # A pacing spike lies within this time of its QRS, and stands this many times above the noise of its average.
 DETAIL_SECONDS, DETAIL_STRICTNESS = 0.1, 8.0
+DETAIL_BEATS = 48
+# A beat is clipped if a clipped sample lies this near.
 CLIPPED_SECONDS = 0.05
 
 
@@ -33,8 +35,8 @@ def estimate_adaptive(signals: Signals, channel: int, beats: Beats, pace: Pace) 
     cycles, lead = model.cycles, model.cycles.lead
     templates = model.plain_templates()
     low = invert(fit_beats(model), model.whitener)
-    low += half_beats(cycles, templates[0], low, pace.refractory_seconds * lead.sfreq)
-    heart = interpolate(low * lead.unit, lead.factor, len(x))
+    add_half_beats(low, cycles, templates[0], pace.refractory_seconds * lead.sfreq)
+    heart = interpolate(np.multiply(low, lead.unit, out=low), lead.factor, len(x))
     _add_detail(heart, x, model)
     limit_to_rails(heart, x, clipped, second)
     return heart
@@ -58,7 +60,8 @@ def _add_detail(heart: Floats, x: Floats, model: Model) -> None:
     starts, length = (cycles.positions - reach) * factor, 2 * reach * factor
     for label in range(len(model.templates) if factor > 1 else 0):
         own = cycles.classes == label
-        rows = cut(x, starts[own & whole], length) / cycles.sizes[own & whole, None]
+        chosen = np.flatnonzero(own & whole)[:DETAIL_BEATS]
+        rows = cut(x, starts[chosen], length) / cycles.sizes[chosen, None]
         if len(rows) < 8:
             continue
         weights = np.diff(rows).var(axis=1)
@@ -70,4 +73,4 @@ def _add_detail(heart: Floats, x: Floats, model: Model) -> None:
         mean, noise = (high[0] + high[1]) / 2 * window, (((high[0] - high[1]) / 2 * window) ** 2).mean()
         gains = 1 - DETAIL_STRICTNESS * noise / (smooth(mean**2, 3 * factor) + TINY)
         if gains.max() > 0:
-            heart += place(cycles.sizes[own, None] * mean * np.maximum(gains, 0), starts[own], len(heart))
+            add_rows(heart, mean[None] * np.maximum(gains, 0), starts, own - 1, cycles.sizes)

@@ -59,8 +59,8 @@ def cancel_ecg(
     """
     choice, channels = Method.checked(method, heart_rate, params, sfreq), as_channels(x)
     given, notes = (None, []) if beats is None else checked_samples("beats", beats, channels.shape[1], choice.sfreq)
-    cancellation, removed = Cancellation(Recording.of(channels, sfreq), choice, given), np.zeros(channels.shape)
-    outcome = cancellation.run(removed)
+    cancellation, cleaned = Cancellation(Recording.of(channels, sfreq), choice, given), np.array(channels, dtype=float)
+    outcome = cancellation.run(lambda span, part: np.subtract(cleaned[:, span], part, out=cleaned[:, span]))
     names = ["the signal"] if len(channels) == 1 else [f"channel {index}" for index in range(len(channels))]
     warn_caller(notes + cancellation.notes(outcome, names))
-    return np.subtract(channels, removed, out=removed).reshape(np.shape(x))
+    return cleaned.reshape(np.shape(x))

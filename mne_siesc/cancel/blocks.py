@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._base import spans
-from .._base.recording import Block, Recording, Signals, in_threads, plan_blocks
+from .._base.recording import Block, Recording, Signals, plan_blocks
+from .._base.threads import in_threads, serial_blas
 from .._base.types import Bools, Floats, Ints
 from ..beats.landmark import Detection
 from ..beats.series import Method, Series, rate_notes, too_short
@@ -45,13 +46,13 @@ class Cancellation:
 
     def run(
         self,
-        removed: Floats | None,
+        take: Callable[[slice, Floats], object],
         *,
         measure: bool = False,
         n_jobs: int | None = None,
         on_block: Callable[[], object] = lambda: None,
     ) -> Outcome:
-        """Go through the recording, and add the estimate to ``removed`` if that is given."""
+        """Go through the recording, and give ``take`` the estimate in parts that add up to it."""
         recording, series = self.recording, Series(self.method)
         tally = Tally(recording.n_channels, recording.sfreq, self.method.pace.scale) if measure else None
         hearted, recorded = np.zeros((2, recording.n_channels))
@@ -61,29 +62,33 @@ class Cancellation:
             detection = self._detect(block, signals)
             return signals, detection, *self._estimate(signals, detection.beats, None if self.blocks[1:] else n_jobs)
 
-        for block, (signals, detection, hearts, found) in zip(self.blocks, in_threads(work, self.blocks, n_jobs), strict=True):
-            self._beats.append(detection.beats)
-            own = series.add(block, detection)[1]
-            lengths = [hearts.shape[1] - spans.total(gaps) for gaps in signals.gaps]
-            hearted, recorded = hearted + found * lengths, recorded + lengths
-            if tally:
-                tally.add(signals, hearts, own)
-            if removed is not None:
-                self._add(removed, 0, block, hearts)
-            on_block()
+        with serial_blas():
+            for block, result in zip(self.blocks, in_threads(work, self.blocks, n_jobs), strict=True):
+                signals, detection, hearts, found = result
+                self._beats.append(detection.beats)
+                own = series.add(block, detection)[1]
+                lengths = [hearts.shape[1] - spans.total(gaps) for gaps in signals.gaps]
+                hearted, recorded = hearted + found * lengths, recorded + lengths
+                if tally:
+                    tally.add(signals, hearts, own)
+                for span, part in self._parts(block, hearts, 0, recording.n_times):
+                    take(span, part)
+                on_block()
         return Outcome(series.beats, hearted / np.maximum(recorded, 1), tally)
 
-    def removed(self, start: int, stop: int) -> Floats:
-        """Compute a span of the estimate again, from the beats that `run` found."""
-        removed = np.zeros((self.recording.n_channels, stop - start))
+    def subtract(self, data: Floats, start: int) -> Floats:
+        """Clean the span from ``start`` in place, by computing its estimate again from the beats that `run` found."""
+        stop = start + data.shape[1]
         for index, block in enumerate(self.blocks):
             if block.start - self.fade < stop and start < block.stop + self.fade:
                 hearts = self._recent.get(index)
                 if hearts is None:
-                    hearts = self._estimate(block.load(self.recording), self._beats[index], None)[0]
+                    with serial_blas():
+                        hearts = self._estimate(block.load(self.recording), self._beats[index], None)[0]
                     self._recent = dict([*self._recent.items()][-1:]) | {index: hearts}
-                self._add(removed, start, block, hearts)
-        return removed
+                for span, part in self._parts(block, hearts, start, stop):
+                    data[:, span.start - start : span.stop - start] -= part
+        return data
 
     def notes(self, outcome: Outcome, names: list[str]) -> list[str]:
         """What the user should be told."""
@@ -121,19 +126,11 @@ class Cancellation:
                 hearts[channel, start:stop] = 0
         return hearts, found
 
-    def _add(self, removed: Floats, first: int, block: Block, hearts: Floats) -> None:
-        """Add a block's share to the span of the estimate that starts at sample ``first``."""
-        for low, high, rising in self._stretches(block):
-            low, high = max(low, first), min(high, first + removed.shape[1])
-            for span, part in block.overlaps(low, high):
-                samples = low + np.arange(span.start, span.stop) if rising else 0
-                seam = block.start if rising > 0 else block.stop
-                share = 0.5 + rising * (samples - seam + 0.5) / (2 * self.fade)
-                removed[:, low - first :][:, span] += hearts[:, part] * share if rising else hearts[:, part]
-
-    def _stretches(self, block: Block) -> Iterator[tuple[int, int, int]]:
-        """The block's span as its fade in (+1), its middle (0) and its fade out (-1)."""
+    def _parts(self, block: Block, hearts: Floats, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
+        """A block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""
         fade_in, fade_out = self.fade * (block.start > 0), self.fade * (block.stop < self.recording.n_times)
-        yield block.start - fade_in, block.start + fade_in, 1
-        yield block.start + fade_in, block.stop - fade_out, 0
-        yield block.stop - fade_out, block.stop + fade_out, -1
+        edges = np.clip([block.start - fade_in, block.start + fade_in, block.stop - fade_out, block.stop + fade_out], start, stop)
+        for low, high, seam, rising in zip(edges[:-1], edges[1:], (block.start, 0, block.stop), (1, 0, -1), strict=True):
+            for span, part in block.overlaps(int(low), int(high)):
+                share = 0.5 + rising * (np.arange(span.start, span.stop) + 0.5 - seam) / (2 * self.fade) if rising else None
+                yield span, hearts[:, part] if share is None else hearts[:, part] * share

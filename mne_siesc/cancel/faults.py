@@ -3,9 +3,10 @@
 import numpy as np
 
 from .._base import spans
+from .._base.gaps import flat_runs
 from .._base.noise import TINY
 from .._base.types import Floats, Ints
-from .._base.windows import cut, cut_nearest, place
+from .._base.windows import add_rows, cut, cut_nearest
 from ..beats.cycles import Cycles
 from ..beats.types import distance_to_nearest
 
@@ -19,8 +20,8 @@ EDGE_EVIDENCE = 25.0
 
 def clipped_samples(x: Floats, gaps: Ints, adult_second: float) -> Ints:
     """The samples at which a channel sits on a rail."""
-    runs = spans.runs(x[1:] == x[:-1])
-    runs = runs[(runs[:, 1] - runs[:, 0] + 1 >= RAIL_SECONDS * adult_second) & ~spans.contain(gaps, runs[:, 0])]
+    runs = flat_runs(x, max(2, round(RAIL_SECONDS * adult_second)))
+    runs = runs[~spans.contain(gaps, (runs[:, 0] + runs[:, 1]) // 2)]
     if not len(runs):
         return np.zeros(0, dtype=np.int64)
     step = int(NEARBY_SECONDS * adult_second) + 1
@@ -41,21 +42,21 @@ def limit_to_rails(estimate: Floats, x: Floats, clipped: Ints, adult_second: flo
     estimate[clipped] = np.clip(estimate[clipped], np.minimum(recorded, 0), np.maximum(recorded, 0))
 
 
-def half_beats(cycles: Cycles, template: Floats, estimate: Floats, refractory: float) -> Floats:
-    """The beats at the edges of gaps that the detector could not see whole, as a signal to add to ``estimate``."""
+def add_half_beats(estimate: Floats, cycles: Cycles, template: Floats, refractory: float) -> None:
+    """Add the beats at the edges of gaps, which the detector could not see whole, in place."""
     lead, reach = cycles.lead, cycles.lead.samples(EDGE_SECONDS)
     edges = spans.runs(lead.recorded).ravel().astype(float)
     edges = edges[np.abs(distance_to_nearest(edges, cycles.positions)) > refractory - reach]
-    shifts = np.arange(-reach, reach + 0.1, 0.25)
+    shifts = np.arange(-reach, reach + 0.1, 0.5)
     # Slopes over 8 ms weigh a QRS against drift and against muscle about equally.
-    lag, length, found = lead.samples(0.008), 6 * reach, []
+    lag, length, found = lead.samples(0.008), 5 * reach, []
     shapes = cut(template, cycles.before - length // 2 - shifts, length)
     shapes = shapes[:, lag:] - shapes[:, :-lag]
-    rests, masks = (cut_nearest(x, edges - length // 2, length) for x in (lead.x - estimate, lead.recorded * 1.0))
-    for edge, rest, mask in zip(edges, rests, masks[:, lag:] * masks[:, :-lag], strict=True):
+    rows, known, masks = (cut_nearest(x, edges - length // 2, length) for x in (lead.x, estimate, lead.recorded * 1.0))
+    for edge, rest, mask in zip(edges, rows - known, masks[:, lag:] * masks[:, :-lag], strict=True):
         slopes = (rest[lag:] - rest[:-lag]) * mask
         left = slopes @ slopes - 2 * shapes @ slopes + shapes**2 @ mask
         left[np.abs(distance_to_nearest(edge + shifts, cycles.positions)) < refractory] = np.inf
         if (slopes @ slopes - left.min()) * mask.sum() > EDGE_EVIDENCE * lag * left.min() + TINY:
             found.append(edge + shifts[left.argmin()])
-    return place(np.tile(template, (len(found), 1)), np.array(found) - cycles.before, len(estimate))
+    add_rows(estimate, template[None], np.array(found) - cycles.before, np.zeros(len(found), dtype=np.int64))

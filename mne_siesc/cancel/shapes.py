@@ -1,11 +1,12 @@
 """Fit rows of beat plus white noise. Each shape is scaled by signal / (signal + noise), so that EMG is not fitted.
 
-In every function, ``noise`` is the power of the noise in each row, and the result has the shape of ``rows``.
+Each row is a spectrum, in a basis of `cosines`. ``noise`` is the power of the noise in each row, and the result has the shape of ``rows``.
 """
 
 from functools import cache
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .._base.noise import TINY
 from .._base.types import Floats
@@ -23,11 +24,11 @@ SIGNIFICANCE = 1.0
 HIGHEST = 0.3
 
 
-def known_shapes(template: Floats) -> Floats:
+def known_shapes(template: Floats, band: Floats) -> Floats:
     """An orthonormal basis for the changes that any beat shows: of size, time, length, sharpness and balance."""
     times = np.arange(len(template)) - np.average(np.arange(len(template)), weights=template**2 + TINY)
     shift = slope(template)
-    return np.linalg.qr(np.array([template, shift, times * shift, slope(shift), times * template]).T)[0].T
+    return np.linalg.qr(band @ np.array([template, shift, times * shift, slope(shift), times * template]).T)[0].T
 
 
 @cache
@@ -46,31 +47,32 @@ def fit_known(rows: Floats, noise: Floats, known: Floats) -> Floats:
     return (scores * wiener_gains(scores**2, noise)) @ known
 
 
-def fit_learnt(rows: Floats, noise: Floats, band: Floats) -> Floats:
-    """Fit the principal shapes, within ``band``, of the other rows."""
+def fit_learnt(rows: Floats, noise: Floats) -> Floats:
+    """Fit the principal shapes of the other rows."""
     fitted = np.zeros(rows.shape)
     if len(rows) < MIN_BEATS_TO_LEARN:
         return fitted
-    spectra, folds = rows @ band.T, [slice(fold, None, FOLDS) for fold in range(FOLDS)]
-    parts = np.array([_scatter(spectra[fold], noise[fold]) for fold in folds])
-    count = min(MAX_LEARNT, len(band), len(rows) // 4)
-    shapes = np.linalg.eigh(parts.sum(axis=0) - parts)[1][..., : -count - 1 : -1]
+    folds = [slice(fold, None, FOLDS) for fold in range(FOLDS)]
+    parts = np.array([_scatter(rows[fold], noise[fold]) for fold in folds])
+    count = min(MAX_LEARNT, rows.shape[1], len(rows) // 4)
+    largest = rows.shape[1] - count, rows.shape[1] - 1
+    shapes = [eigh(others, subset_by_index=largest, check_finite=False)[1] for others in parts.sum(axis=0) - parts]
     scores = np.empty((len(rows), count))
     for fold, basis in zip(folds, shapes, strict=True):
-        scores[fold] = spectra[fold] @ basis
+        scores[fold] = rows[fold] @ basis
     scores *= wiener_gains(scores**2, noise)
     for fold, basis in zip(folds, shapes, strict=True):
-        fitted[fold] = scores[fold] @ basis.T @ band
+        fitted[fold] = scores[fold] @ basis.T
     return fitted
 
 
-def fit_bands(rows: Floats, noise: Floats, band: Floats) -> Floats:
+def fit_bands(rows: Floats, noise: Floats) -> Floats:
     """Fit variation that has no shape, but only a spectrum."""
     if len(rows) < MIN_BEATS_TO_LEARN:
         return np.zeros(rows.shape)
-    spectra, group = rows @ band.T, np.arange(len(band)) // BAND_WIDTH
-    powers = np.add.reduceat(spectra**2, np.arange(0, len(band), BAND_WIDTH), axis=1) / np.bincount(group)
-    return (spectra * wiener_gains(powers, noise)[:, group]) @ band
+    group = np.arange(rows.shape[1]) // BAND_WIDTH
+    powers = rows**2 @ (group[:, None] == np.unique(group)) / np.bincount(group)
+    return rows * wiener_gains(powers, noise)[:, group]
 
 
 def wiener_gains(powers: Floats, noise: Floats) -> Floats:

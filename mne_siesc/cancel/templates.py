@@ -20,7 +20,7 @@ from .denoise import denoise
 
 # Nearly all of an adult's ECG lies below 200 Hz. What does not is left to `fine_detail`.
 CANCELLING_SFREQ = 500.0
-WHITENER_SECONDS = 0.064
+WHITENER_SECONDS = 0.056
 # Unlike the detector, the canceller is judged on the bands that hold power, so it must not favour the empty ones.
 WHITENER_FLOOR = 0.04
 # The EMG's level is taken over this time each way: short beside a breath.
@@ -68,7 +68,7 @@ def learn(signals: Signals, channel: int, beats: Beats, pace: Pace, avoid: Ints)
     yield
     weights = learnable / local_power(np.diff(lead.x, prepend=0), settled, 3 * reach)
     rough, _ = cycles.average(lead.x - cycles.resting_level(weights), weights)
-    residual = (lead.x - cycles.render(rough)) * lead.recorded
+    residual = cycles.without(lead.x, rough)
     # With the beats gone, the baseline can be told from their own slow parts.
     drift = baseline(residual, lead.recorded, lead.second)
     yield
@@ -77,7 +77,7 @@ def learn(signals: Signals, channel: int, beats: Beats, pace: Pace, avoid: Ints)
     templates = np.array([convolve(template, whitener) for template in rough])
     cycles = _sized(cycles, white, templates, settled)
     yield
-    residual = (white - cycles.render(templates)) * settled
+    residual = cycles.without(white, templates)
     step, totals = cycles.average(residual, learnable / local_power(residual, settled, reach))
     templates += step
     yield

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.noise import local_power
 from .._base.types import Floats
-from .._base.windows import cut, place, taper
+from .._base.windows import add_rows, cut, taper
 from ..beats.types import ODD
 from .denoise import denoise
 from .shapes import cosines, fit_bands, fit_known, fit_learnt, known_shapes
@@ -25,7 +25,9 @@ class Part:
         """Its start for each beat, its length, and a basis for its band."""
         lead = model.cycles.lead
         length = lead.samples(self.stop - self.start)
-        return model.cycles.positions + self.start * lead.second, length, cosines(length, self.hertz / lead.second)
+        starts = model.cycles.positions + self.start * lead.second
+        # A slow wave needs no fraction of a sample, and whole samples are cut faster.
+        return starts if self is QRS else np.rint(starts), length, cosines(length, self.hertz / lead.second)
 
 
 P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
@@ -40,37 +42,34 @@ MAX_MISFIT = 100.0
 
 def fit_beats(model: Model) -> Floats:
     """The whitened estimate of the heart: each beat's template, and what can be seen of its own shape."""
-    estimate = model.cycles.render(model.templates)
-    residual = (model.white - estimate) * model.settled
+    residual = model.cycles.without(model.white, model.templates)
     level = local_power(residual, model.settled, model.cycles.lead.samples(LEVEL_SECONDS))
-
-    noises = {}
-    for part in (QRS, T_WAVE, P_WAVE):
-        change, noises[part] = _vary(model, part, residual, level)
-        estimate += change
-        residual -= change
-    return estimate + _misfits(model, residual, noises[QRS])
+    noises = [_take_variation(residual, model, part, level) for part in (QRS, T_WAVE, P_WAVE)]
+    _take_misfits(residual, model, noises[0])
+    return np.subtract(model.white, residual, out=residual)
 
 
-def _vary(model: Model, part: Part, residual: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """The variation of one part of every beat, and the power of the EMG under each."""
+def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -> Floats:
+    """Take the variation of one part of every beat out of ``residual``. Returns the power of the EMG under each."""
     cycles, lead = model.cycles, model.cycles.lead
     starts, length, band = part.window(model)
     rows = cut(residual, starts, length)
     noise = _noise(rows, band, level, starts, lead.samples(0.08))
     # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
-    window = np.sqrt(taper(length, lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS)))
-    whole = model.learnable_between(starts, length)
-    rows, quiet = rows[whole] * window / cycles.sizes[whole, None], noise[whole] / cycles.sizes[whole] ** 2
-    fitted = np.zeros(rows.shape)
+    window = taper(length, lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS))
+    basis, whole = band * np.sqrt(window), model.learnable_between(starts, length)
+    classes, sizes = cycles.classes[whole], cycles.sizes[whole]
+    spectra, quiet = (rows @ basis.T)[whole] / sizes[:, None], noise[whole] / sizes**2
+    fitted = np.zeros(spectra.shape)
     for label, template in enumerate(model.templates):
-        if (own := cycles.classes[whole] == label).any():
-            known = known_shapes(cut(template, starts[:1] - cycles.starts[:1], length)[0] * window**2)
-            fitted[own] = fit_known(rows[own], quiet[own], known)
+        if (own := classes == label).any():
+            known = known_shapes(cut(template, starts[:1] - cycles.starts[:1], length)[0] * window, band)
+            fitted[own] = fit_known(spectra[own], quiet[own], known)
             if part is QRS:
-                fitted[own] += fit_learnt(rows[own] - rows[own] @ known.T @ known, quiet[own], band)
-    fitted += fit_bands(rows - fitted, quiet * (window**2).mean(), band)
-    return place(fitted * window * cycles.sizes[whole, None], starts[whole], len(residual)), noise
+                fitted[own] += fit_learnt(spectra[own] - spectra[own] @ known.T @ known, quiet[own])
+    fitted += fit_bands(spectra - fitted, quiet * window.mean())
+    add_rows(residual, fitted @ basis, starts[whole], gains=-sizes)
+    return noise
 
 
 def _noise(rows: Floats, band: Floats, level: Floats, starts: Floats, apart: int) -> Floats:
@@ -81,8 +80,8 @@ def _noise(rows: Floats, band: Floats, level: Floats, starts: Floats, apart: int
     return np.minimum(power / length, CAUTION * np.maximum(above, np.sqrt(sides.prod(axis=0)))) + 1e-12
 
 
-def _misfits(model: Model, residual: Floats, noise: Floats) -> Floats:
-    """What stands above the noise in the beats that no template fits."""
+def _take_misfits(residual: Floats, model: Model, noise: Floats) -> None:
+    """Take out what stands above the noise in the beats that no template fits."""
     cycles, lead = model.cycles, model.cycles.lead
     starts, length, band = MISFIT_PART.window(model)
     rows, window = cut(residual, starts, length), taper(length, lead.samples(0.08), lead.samples(0.08))
@@ -90,5 +89,7 @@ def _misfits(model: Model, residual: Floats, noise: Floats) -> Floats:
     chosen = (low.mean(axis=1) > MISFIT * noise * (window**2).mean()) | (cycles.classes == ODD)
     chosen &= low.sum(axis=1) < MAX_MISFIT * (model.templates**2).sum(axis=1).max() * cycles.sizes**2
     chosen &= model.learnable_between(starts, length)
+    if not chosen.any():
+        return
     fitted = denoise(rows[chosen], np.repeat(noise[chosen, None], length, axis=1), lead.second, MISFIT_STRICTNESS)
-    return place(fitted * taper(length, lead.samples(0.05), lead.samples(0.05)), starts[chosen], len(residual))
+    add_rows(residual, fitted * -taper(length, lead.samples(0.05), lead.samples(0.05)), starts[chosen])

@@ -19,7 +19,7 @@ from ..beats.given import checked_samples
 from ..beats.series import Method
 from ..cancel.blocks import Cancellation
 from ..scalespace.params import SIParams
-from .computed import ComputedRaw
+from .computed import ComputedRaw, copy_annotations
 from .fit import CardiacFit, describe_fit
 from .picks import require_raw, resolve_picks
 from .reading import BREAKS, as_recording, read_span, warn
@@ -99,27 +99,29 @@ def clean_ecg_siesc(
     _check_options(raw, events, ecg_ch, copy, lazy, n_jobs)
     channels = _channels_to_clean(raw, picks, ecg_ch)
     given, notes = (None, []) if events is None else _event_samples(raw, events)
-    source = raw.copy() if copy else raw
+    cleaned = raw.copy() if copy else raw
     if not lazy:
-        source.load_data(verbose="warning")
+        cleaned.load_data(verbose="warning")
+    # Blocks overlap, so they must be read from samples that are not being changed.
+    source = cleaned if lazy else raw if copy and raw.preload else cleaned.copy()
     lead = None if ecg_ch is None else as_recording(source, [raw.ch_names.index(ecg_ch)], skip_by_annotation)
     cancellation = Cancellation(as_recording(source, channels, skip_by_annotation), choice, given, lead)
-    removed = None if lazy else np.zeros((len(channels), raw.n_times))
+
+    def take(span: slice, part: Floats) -> None:
+        if not lazy:
+            cleaned[channels, span] = read_span(cleaned, channels, span.start, span.stop) - part
+
     with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
-        outcome = cancellation.run(removed, measure=return_fit, n_jobs=n_jobs, on_block=bar.update)
+        outcome = cancellation.run(take, measure=return_fit, n_jobs=n_jobs, on_block=bar.update)
     warn(notes + cancellation.notes(outcome, [repr(raw.ch_names[channel]) for channel in channels]))
     logger.info(f"Subtracted {len(outcome.beats)} beats from {np.count_nonzero(outcome.coverage)} of the channels")
-
-    if return_fit:
-        original = source.copy().pick(channels)
-        read = cancellation.removed if removed is None else partial(_columns, removed)
-        estimate = ComputedRaw(original, read)
-        fit = describe_fit(outcome, choice, original, estimate if lazy else estimate.load_data(verbose="warning"))
-    if removed is None:
+    if lazy:
         cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cancellation))
-    else:
-        cleaned = _subtract(source, channels, removed)
-    return (cleaned, fit) if return_fit else cleaned
+    if not return_fit:
+        return cleaned
+    original = source.copy().pick(channels)
+    removed = ComputedRaw(original, partial(_read_removed, source, cleaned.copy() if lazy else cleaned, channels))
+    return cleaned, describe_fit(outcome, choice, original, removed if lazy else _loaded(removed))
 
 
 def progress_bar(label: str, total: int, unit: str) -> tqdm:
@@ -155,19 +157,19 @@ def _event_samples(raw: BaseRaw, events: ArrayLike) -> tuple[Ints, list[str]]:
     return checked_samples("events", array, raw.n_times, raw.info["sfreq"], raw.first_samp)
 
 
-def _subtract(raw: BaseRaw, channels: list[int], removed: Floats) -> BaseRaw:
-    step = 2**16
-    for start in range(0, raw.n_times, step):
-        stop = min(start + step, raw.n_times)
-        raw[channels, start:stop] = read_span(raw, channels, start, stop) - removed[:, start:stop]
-    return raw
-
-
-def _columns(data: Floats, start: int, stop: int) -> Floats:
-    return data[:, start:stop]
-
-
 def _read_cleaned(raw: BaseRaw, channels: list[int], cancellation: Cancellation, start: int, stop: int) -> Floats:
     data = read_span(raw, None, start, stop).copy()
-    data[channels] -= cancellation.removed(start, stop)
+    data[channels] = cancellation.subtract(data[channels], start)
     return data
+
+
+def _read_removed(raw: BaseRaw, cleaned: BaseRaw, channels: list[int], start: int, stop: int) -> Floats:
+    before, after = (read_span(version, channels, start, stop) for version in (raw, cleaned))
+    return np.subtract(before, after, out=np.zeros(before.shape), where=np.isfinite(before))
+
+
+def _loaded(raw: ComputedRaw) -> BaseRaw:
+    """The samples alone, with no hold on the recordings that they were computed from."""
+    loaded = mne.io.RawArray(raw.get_data(), raw.info, raw.first_samp, verbose="error")
+    copy_annotations(raw, loaded)
+    return loaded

@@ -22,6 +22,14 @@ class Source:
         return self
 
 
+def copy_annotations(source: BaseRaw, target: BaseRaw) -> None:
+    """Give ``target`` the annotations of a Raw with the same times, unmoved."""
+    annotations = source.annotations.copy()
+    if annotations.orig_time is None:
+        annotations.onset -= source.first_time  # set_annotations adds it again
+    target.set_annotations(annotations, emit_warning=False)
+
+
 class ComputedRaw(BaseRaw):
     """Has the times, ``info`` and annotations of another Raw. ``read(start, stop)`` gives all its channels."""
 
@@ -35,10 +43,7 @@ class ComputedRaw(BaseRaw):
             raw_extras=[{"source": Source(read, like.first_samp, calibrations)}],
             verbose="error",
         )
-        annotations = like.annotations.copy()
-        if annotations.orig_time is None:
-            annotations.onset -= like.first_time  # set_annotations adds it again
-        self.set_annotations(annotations, emit_warning=False)
+        copy_annotations(like, self)
 
     def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
         # ``self`` is a proxy here that has only the extras, and the indices include ``first_samp``.
