@@ -119,8 +119,11 @@ class Block:
                 yield slice(low, high), slice(low - first + offset, high - first + offset)
 
 
-def plan_blocks(recording: Recording, pace: Pace) -> list[Block]:
-    """Cut the live signal into blocks of equal length. There are none if it is too short to learn from."""
+def plan_blocks(recording: Recording, pace: Pace, seams_at: Ints | None = None) -> list[Block]:
+    """Cut the live signal into blocks of equal length. There are none if it is too short to learn from.
+
+    Each seam moves back to the last of the sorted samples ``seams_at`` before it, if those are given.
+    """
     second = recording.sfreq * pace.scale
     guard, margin = round(GUARD_SECONDS * second), round(MARGIN_SECONDS * second)
     dead = spans.union(np.concatenate([recording.breaks, _dead_spans(recording, guard)]))
@@ -133,9 +136,13 @@ def plan_blocks(recording: Recording, pace: Pace) -> list[Block]:
     cuts = ends[-1] * np.arange(1, n_blocks) // n_blocks
     piece = np.searchsorted(ends, cuts)
     seams = np.minimum(live[piece, 1] + guard - (ends[piece] - cuts), live[piece, 1])
+    if seams_at is not None:
+        seams = np.setdiff1d(seams_at[np.searchsorted(seams_at, seams, side="right") - 1], 0)
     blocks = []
     for start, stop in pairwise([0, *seams.tolist(), recording.n_times]):
         pieces = spans.within(live, start - margin, stop + margin)
+        if not len(pieces):
+            continue
         if spans.total(spans.within(good, start - margin, stop + margin)) < BORROW_SECONDS * second:
             pieces = _borrow(pieces, good, round(BORROW_SECONDS * second))
         blocks.append(Block(start, stop, pieces, guard))

@@ -26,6 +26,8 @@ EXCERPT_SECONDS = 24.0
 LONE_CHANNELS = 2
 # The last guess takes G** at this share of the published scales: at 20 Hz, clear of alpha waves and of motion.
 FINE_SCALE = 0.45
+# An early beat makes two odd intervals of one. The pause that it explains makes up for that.
+PAUSE_EVIDENCE = 6.0
 
 
 def detect(signals: Signals, pace: Pace, params: SIParams | None = None) -> Steps[Detection]:
@@ -70,6 +72,8 @@ def all_beats(track: Track) -> Beats:
     """The beats of a track with the odd ones that rhythm accepts, and rhythm's part added to the evidence of each."""
     beats = track.beats
     if len(track.odd):
-        beats = track.rhythm.choose(Beats.merged(beats, track.odd), track.view.grid.refractory)
+        fills = track.rhythm.fills(track.odd.positions, beats.positions)
+        odd = replace(track.odd, evidence=track.odd.evidence + PAUSE_EVIDENCE * fills)
+        beats = track.rhythm.choose(Beats.merged(beats, odd), track.view.grid.refractory)
     before, after = neighbours(beats.positions)
     return replace(beats, evidence=beats.evidence + track.rhythm.support(before, beats.positions, after))

@@ -12,7 +12,7 @@ from .matching import best_lags
 from .model import Templates, Whitened
 from .rhythm import Rhythm
 from .seeds import peaks
-from .types import ODD, Beats, distance_to_nearest
+from .types import ODD, Beats, distance_to_nearest, gaps_around
 from .view import View
 
 MAX_CLASSES = 6
@@ -25,8 +25,10 @@ FLANK_SECONDS = 0.3
 MIN_PROMINENCE = 6.0
 # ...and its energy lies between these multiples of a known beat's.
 MIN_SIZE, MAX_SIZE = 0.15, 200.0
-# A shape that was never seen before may be an artefact however clear it is, so rhythm has the last word.
+# A shape that was never seen before may be an artefact, so rhythm has the last word...
 MAX_ODD_EVIDENCE = 5.0
+# ...unless it is larger than a beat and stands alone in silence, as a ventricular beat with no pause after it does.
+UNMISTAKABLE = 9.0
 # The correlation with the mean of the others that makes a beat one of a class.
 MIN_LIKENESS = 0.75
 
@@ -63,7 +65,7 @@ def find_oddities(view: View, white: Whitened, beats: Beats, templates: Template
     background = np.max([np.sqrt(left * right), (left + right) / 4, muscle], axis=0)
     margins = [energy[at] / width / (MIN_PROMINENCE * background + TINY), energy[at] / (MIN_SIZE * smallest)]
     evidence = 4 * np.log(np.min([*margins, MAX_SIZE * largest / energy[at]], axis=0) + TINY)
-    odd = Beats.at(at, ODD, np.minimum(evidence, MAX_ODD_EVIDENCE))[evidence > 0]
+    odd = Beats.at(at, ODD, np.where(evidence > UNMISTAKABLE, 2 * evidence, np.minimum(evidence, MAX_ODD_EVIDENCE)))[evidence > 0]
 
     offset = distance_to_nearest(odd.positions, beats.positions)
     misfits = np.where(np.abs(offset) < width, np.searchsorted(beats.positions, odd.positions - offset - 1e-6), -1)
@@ -129,10 +131,8 @@ def _alike(rows: Floats) -> Bools:
 
 def _keeps_time(positions: Floats, known: Bools, beats: Beats, rhythm: Rhythm, view: View) -> bool:
     """Whether events behave like beats: they fill gaps in the rhythm, or follow a beat after a fixed time."""
-    fenced = np.concatenate([[-view.n_times], beats.positions, [2 * view.n_times]])
-    after = np.searchsorted(fenced, positions)
-    coupling, around = positions - fenced[after - 1], fenced[after] - fenced[after - 1]
-    room = np.minimum(coupling, around - coupling) > view.grid.refractory
-    fills = known | (room & (around > 1.3 * rhythm.usual_at(positions)))
+    coupling, until = gaps_around(positions, beats.positions)
+    room = np.minimum(coupling, until) > view.grid.refractory
+    fills = known | (room & rhythm.fills(positions, beats.positions))
     coupled = room & (np.abs(coupling - median(coupling)) < view.grid.samples(0.05))
     return bool(fills.mean() > 0.7 or (coupled.mean() > 0.6 and coupled.sum() >= 5))

@@ -8,7 +8,7 @@ from .._base.filters import smooth
 from .._base.noise import TINY, median
 from .._base.types import Bools, Floats
 from .model import Templates
-from .types import Beats, distance_to_nearest
+from .types import Beats, gaps_around
 from .view import View
 
 # P and T waves lie within these times of their QRS. However tall, they are less steep than it by this factor.
@@ -41,12 +41,11 @@ def wave_classes(view: View, beats: Beats) -> list[int]:
     for wave, host in permutations(range(len(members)), 2):
         if not (len(members[wave]) and len(members[host]) and steepness[wave] < steepness[host]):
             continue
-        fenced = np.concatenate([[-view.n_times], members[host], [2 * view.n_times]])
-        after = np.searchsorted(fenced, members[wave])
+        since, until = gaps_around(members[wave], members[host])
         # An early beat is coupled to the beat before it, as a T wave is, but never to the beat after it.
-        leads = _fixed_within(fenced[after] - members[wave], grid.samples(P_SECONDS), grid.samples(0.03))
-        follows = _fixed_within(members[wave] - fenced[after - 1], grid.samples(T_SECONDS), grid.samples(0.05))
-        apart = median(np.abs(distance_to_nearest(members[wave], members[host])))
+        leads = _fixed_within(until, grid.samples(P_SECONDS), grid.samples(0.03))
+        follows = _fixed_within(since, grid.samples(T_SECONDS), grid.samples(0.05))
+        apart = median(until)
         usual = median(np.diff(members[host])) if len(members[host]) > 1 else 0.0
         gentle = steepness[wave] < STEEPNESS * steepness[host] and len(members[wave]) > 0.3 * len(members[host])
         if (leads and apart < 0.7 * usual) or (follows and gentle):

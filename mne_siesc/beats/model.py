@@ -8,6 +8,7 @@ from .._base.filters import convolve, moving_sum
 from .._base.noise import TINY, fit_whitener, median, running_median
 from .._base.types import Floats, Ints
 from .._base.windows import place, slope, taper
+from .quality import quality
 from .types import ODD, Beats
 from .view import View
 
@@ -82,7 +83,8 @@ class Templates:
     @property
     def quality(self) -> Floats:
         """Per channel, the power that repeats with the main class over the typical power that does not."""
-        return self.energies[0] / (self.shapes.shape[2] * np.sort(self.noise, axis=0)[len(self.noise) // 2])
+        rest = self.shapes.shape[2] * np.sort(self.noise, axis=0)[len(self.noise) // 2]
+        return quality((self.shapes[0] ** 2).sum(axis=1), self.errors[0], rest)
 
     @property
     def shrunk(self) -> Floats:

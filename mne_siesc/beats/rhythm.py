@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.jit import kernel
 from .._base.noise import median, running_median
-from .._base.types import Floats, Ints
-from .types import Beats
+from .._base.types import Bools, Floats, Ints
+from .types import Beats, gaps_around
 from .view import Grid
 
 # Costs are in nats, like evidence. Noise throws up about one independent candidate in this time.
@@ -19,6 +19,8 @@ SURPRISE = 8.0
 UNINFORMED = 6.0
 # Intervals are binned by their ratio to the usual one, up to this ratio.
 LONGEST_RATIO, BINS_PER_UNIT = 3, 50
+# The interval around an early beat is at least this many times the usual one.
+ROOMY = 1.3
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,10 @@ class Rhythm:
         """How much better the rhythm is with each beat than without it, given its neighbours."""
         with_it = self.cost(positions - before, positions) + self.cost(after - positions, positions)
         return self.cost(after - before, positions) - with_it
+
+    def fills(self, positions: Floats, beats: Floats) -> Bools:
+        """Whether each position lies in an interval of the beats that has room for another."""
+        return np.add(*gaps_around(positions, beats)) > ROOMY * self.usual_at(positions)
 
     def choose(self, candidates: Beats, refractory: float) -> Beats:
         """The series of candidates with the most evidence, net of the cost of its intervals."""

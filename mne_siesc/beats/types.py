@@ -8,6 +8,8 @@ from .._base.types import Bools, Floats, Ints
 
 # The class of a beat whose shape was seen too seldom to have a template.
 ODD = -1
+# Beyond the end of any recording, in samples. Unlike inf, it can be subtracted from itself.
+FAR = 1e12
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,14 @@ class Beats:
         return (1 + np.tanh(self.evidence / 2)) / 2
 
 
-def distance_to_nearest(positions: Floats, others: Floats) -> Floats:
-    """How far each position lies after the nearest of the sorted ``others``: negative if before, inf if none."""
-    fenced = np.concatenate([[-np.inf], others, [np.inf]])
+def gaps_around(positions: Floats, others: Floats) -> tuple[Floats, Floats]:
+    """How far each position lies after one of the sorted ``others``, and before the next. Very far if there is none."""
+    fenced = np.concatenate([[-FAR], others, [FAR]])
     after = np.searchsorted(fenced, positions)
-    late, early = positions - fenced[after - 1], positions - fenced[after]
-    return np.where(late < -early, late, early)
+    return positions - fenced[after - 1], fenced[after] - positions
+
+
+def distance_to_nearest(positions: Floats, others: Floats) -> Floats:
+    """How far each position lies after the nearest of the sorted ``others``: negative if before."""
+    since, until = gaps_around(positions, others)
+    return np.where(since < until, since, -until)

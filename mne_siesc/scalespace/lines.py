@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_signal, require_choice
-from .._base.types import Floats, Ints
+from .._base.types import Bools, Floats, Ints
 from .berkner import PATHS, follow_lines, padded_difference, reach
 from .ladder import TAPS, ladder_scales, trace_lines
 from .params import SIParams, resolve_params
@@ -22,6 +22,11 @@ class MaximaLines:
     scales: Ints  # (n_scales,)
     positions: Floats  # (n_lines, n_scales) in samples, NaN once a line has died
     values: Floats  # (n_lines, n_scales) the transform along each line
+
+    def only(self, chosen: Bools) -> "MaximaLines":
+        """The lines for which a mask is true."""
+        origins, signs, weights = self.origins[chosen], self.signs[chosen], self.weights[chosen]
+        return MaximaLines(origins, signs, weights, self.scales, self.positions[chosen], self.values[chosen])
 
 
 def maxima_lines(x: ArrayLike, sfreq: float, *, params: SIParams | None = None, path: str = "ladder") -> MaximaLines:

@@ -1,0 +1,106 @@
+"""Find the noisy leads of a Raw."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+from mne.utils import logger
+
+from .._base.checks import require_positive
+from .._base.noise import TINY
+from .._base.pace import HUMAN
+from ..beats.series import Method
+from ..channels.grading import LIMIT_DB, MIN_BEATS
+from ..channels.screening import MIN_CHANNELS, screen
+from .picks import require_raw, resolve_picks
+from .reading import as_recording, warn
+
+
+@mne.verbose
+def find_bad_channels_annihilator(
+    raw: BaseRaw,
+    picks: Any = None,
+    *,
+    method: str = "adaptive",
+    duration: float = 10.0,
+    return_scores: bool = False,
+    heart_rate: tuple[float, float] = HUMAN,
+    verbose: bool | str | int | None = None,
+) -> tuple[list[str], list[str]] | tuple[list[str], list[str], dict[str, Any]]:
+    """Find the noisy and the flat leads of an ECG, from the heartbeat that the leads share.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It is neither loaded nor changed: ``info["bads"]`` is yours to set.
+    picks : str | list | slice | None
+        Three or more channels. None takes the good ECG channels, by type or else by name.
+    method : {"adaptive", "paper"}
+        ``"adaptive"`` names a lead that is below 8 dB, or clipped, in a fifth of the windows. ``"paper"`` is the
+        published common-annihilator rule, which flags the weakest leads even when all are clean.
+    duration : float
+        The length of a window in seconds.
+    return_scores : bool
+        Whether to return the scores too.
+    heart_rate : tuple of float
+        The slowest and fastest rate to expect, in beats per minute.
+    verbose : bool | str | int | None
+        How much to log, as in MNE.
+
+    Returns
+    -------
+    noisy : list of str
+        The noisy leads.
+    flat : list of str
+        The leads that are flat or missing for a fifth of the time.
+    scores : dict
+        If ``return_scores`` is True:
+
+        - ``ch_names``, and ``bins``, the start and end of each window in seconds.
+        - ``snr``, in dB, of shape (n_channels, n_windows): the power that repeats with the beats over the power that
+          neither repeats nor is predicted by clean leads. NaN where a window cannot be judged.
+        - ``clipped``, of the same shape.
+        - ``heartbeat``, in dB per channel: how clearly it shows the beats, which is the weight that `si_find_events`
+          gives it. ``carries_heartbeat`` is whether that is beyond chance, for a channel of any kind.
+        - ``annihilator``, per channel, the published value. NaN unless ``method="paper"``.
+
+    References
+    ----------
+    Nair and Marziliano, Noisy channel detection using the common annihilator with an application to
+    electrocardiograms.
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> raw = simulate_emg_ecg(duration=20, n_channels=4, ratio_db=[-30, -30, 0, -30], seed=0).raw
+    >>> find_bad_channels_annihilator(raw, "emg", verbose=False)
+    (['EMG 3'], [])
+    """
+    require_raw(raw)
+    sfreq = raw.info["sfreq"]
+    choice = Method.checked(method, heart_rate, None, sfreq)
+    require_positive("duration", duration)
+    if duration < choice.pace.min_seconds / 2:
+        raise ValueError(f"duration={duration} s cannot hold {MIN_BEATS} beats. Pass {choice.pace.min_seconds:g} or more.")
+    channels = resolve_picks(raw, picks, ("ecg",))
+    names = np.array(raw.ch_names)[channels]
+    if len(channels) < MIN_CHANNELS:
+        raise ValueError(f"Comparing leads takes at least {MIN_CHANNELS}, got {names.tolist()}. Pass more in picks.")
+    window = round(min(duration * sfreq, raw.n_times))
+    result = screen(as_recording(raw, channels), choice, window, raw.get_channel_types(channels))
+    if np.isnan(result.snr).all():
+        warn([f"Too few heartbeats were found to judge noise: it takes {MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s in all."])
+    noisy, flat = names[result.noisy].tolist(), names[result.flat].tolist()
+    logger.info(f"Noisy leads: {noisy}. Flat leads: {flat}")
+    if not return_scores:
+        return noisy, flat
+    return noisy, flat, {
+        "ch_names": names,
+        "bins": result.bins / sfreq,
+        "snr": result.snr,
+        "clipped": result.clipped,
+        "heartbeat": np.clip(10 * np.log10(result.heartbeat + TINY), -LIMIT_DB, LIMIT_DB),
+        "carries_heartbeat": result.carries,
+        "annihilator": result.annihilator,
+    }
