@@ -52,10 +52,9 @@ def interpolate(x: Floats, factor: int, n_times: int) -> Floats:
     """Undo `decimate`, for a signal that was ``n_times`` long."""
     if factor == 1:
         return x
-    phases = np.append(np.zeros(factor - 1), resampling_taps(factor) * factor).reshape(-1, factor)[:, ::-1]
     out = np.empty((len(x), factor))
-    for phase in range(factor):
-        out[:, phase] = correlate(x, phases[:, phase], RESAMPLING_REACH)
+    for phase, taps in enumerate(_phases(factor)):
+        out[:, phase] = correlate(x, taps, RESAMPLING_REACH)
     return out.ravel()[:n_times]
 
 
@@ -72,6 +71,11 @@ def invert(x: Floats, taps: Floats) -> Floats:
     out = x.copy()
     _feed_back(out, taps[1:].copy())
     return out
+
+
+@cache
+def _phases(factor: int) -> Floats:
+    return np.append(np.zeros(factor - 1), resampling_taps(factor) * factor).reshape(-1, factor).T[::-1].copy()
 
 
 @cache

@@ -1,6 +1,6 @@
 """Cut windows out of a signal and add them back, at fractions of a sample."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -49,8 +49,9 @@ def slope(rows: Floats) -> Floats:
     return rows @ _differentiator(rows.shape[-1])
 
 
+@lru_cache(maxsize=256)
 def taper(length: int, rise: int, fall: int) -> Floats:
-    """Ones, with a raised-cosine rise and fall of the given lengths."""
+    """Ones, with a raised-cosine rise and fall of the given lengths. The array is shared: do not change it."""
     times = np.arange(length) + 0.5
     ramp = np.minimum(1, np.minimum(times / max(rise, 0.1), times[::-1] / max(fall, 0.1)))
     return np.sin(np.pi / 2 * ramp) ** 2

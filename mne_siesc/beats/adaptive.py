@@ -11,7 +11,6 @@ from .._base.types import Ints
 from ..scalespace.params import SIParams, resolve_params, stretched
 from .heart import is_heart
 from .landmark import Detection, locate
-from .model import Whitened, fit_whiteners
 from .rhythm import neighbours
 from .seeds import mode_contrast, seed_beats
 from .tracking import Track, follow
@@ -50,17 +49,14 @@ def find_track(view: View, params: SIParams | None, most: int) -> Steps[tuple[Tr
     guesses = [(excerpt, 1.0)] * (2 * (excerpt.stop - excerpt.start) < view.n_times) + [(whole, 1.0), (whole, FINE_SCALE)]
     for span, scale in guesses:
         part = view.crop(span)
-        white = Whitened.of(part, fit_whiteners(part, part.slopes, (part.slopes**2).mean(axis=1)))
-        yield
-        source = np.cumsum(part.slopes, axis=1) if scale == 1 else white.signal
-        contrast = yield from mode_contrast(part, source, stretched(published, scale, grid.sfreq))
+        contrast = yield from mode_contrast(part, stretched(published, scale, grid.sfreq), whiten=scale != 1)
         strength = np.log1p(contrast[:, ::4] ** 2).mean(axis=1)
         ranked = np.argsort(-strength, kind="stable")[: np.count_nonzero(strength)]
         groups = [np.sort(ranked[:most])] if len(ranked) else []
         if len(ranked) > 1 and span == whole and scale == 1:
             groups += np.split(ranked[:LONE_CHANNELS], LONE_CHANNELS)
         for group in groups:
-            seeds = seed_beats(part.pick(group), white.pick(group), contrast[group])
+            seeds = yield from seed_beats(part.pick(group), contrast[group])
             yield
             track = yield from follow(view.pick(group), seeds.moved(seeds.positions + span.start))
             if track is not None and is_heart(track):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.filters import convolve, moving_sum
 from .._base.noise import TINY, fit_whitener, median, running_median
-from .._base.types import Floats, Ints
+from .._base.types import Floats
 from .._base.windows import place, slope, taper
 from .quality import quality
 from .types import ODD, Beats
@@ -37,10 +37,6 @@ class Whitened:
         grid = view.grid
         signal = np.array([convolve(x, taps) for x, taps in zip(view.slopes, whiteners, strict=True)]) * view.settled
         return cls(whiteners, signal, np.array([moving_sum(x * x, grid.before, grid.length) for x in signal]))
-
-    def pick(self, channels: Ints) -> "Whitened":
-        """Some of the channels."""
-        return Whitened(self.whiteners[channels], self.signal[channels], self.energy[channels])
 
 
 @dataclass(frozen=True)

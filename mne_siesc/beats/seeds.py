@@ -4,14 +4,14 @@ import numpy as np
 
 from .._base.filters import smooth
 from .._base.jit import kernel
-from .._base.noise import TINY, running_median
+from .._base.noise import TINY, median, running_median
 from .._base.steps import Steps
 from .._base.types import Floats, Ints
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
 from .matching import best_lags
-from .model import Whitened
+from .model import Whitened, fit_whiteners
 from .types import Beats
 from .view import View
 
@@ -23,23 +23,26 @@ SEED_SLACK_SECONDS = 0.05
 N_EXEMPLARS, N_WITNESSES = 12, 48
 
 
-def mode_contrast(view: View, channels: Floats, params: SIParams) -> Steps[Floats]:
+def mode_contrast(view: View, params: SIParams, whiten: bool) -> Steps[Floats]:
     """G** of each channel over its local level, so that a mode in quiet EMG counts for more than one in a burst."""
     step = view.grid.samples(0.06)
     contrast = np.zeros(view.slopes.shape)
-    for channel, x in enumerate(channels):
-        lines = find_lines(x, params, to_origin=False)
-        intensity = event_intensity(lines, params, view.n_times)
+    for channel, slopes in enumerate(view.slopes):
+        yield
+        x = _whitened(view.pick(np.array([channel]))).signal[0] if whiten else np.cumsum(slopes)
+        intensity = event_intensity(find_lines(x, params, to_origin=False), params, view.n_times)
         coarse = np.flatnonzero(view.recorded[channel, ::step]) * step
         if len(coarse) and intensity.any():
-            level = running_median(intensity[coarse], 12) + 1e-3 * np.sort(intensity[coarse])[len(coarse) // 2]
-            contrast[channel] = intensity / (np.interp(np.arange(view.n_times), coarse, level) + TINY)
-        yield
+            level = running_median(intensity[coarse], 12) + 1e-3 * median(intensity[coarse])
+            contrast[channel] = intensity / (np.interp(np.arange(view.n_times), coarse, level) + TINY**0.5)
     return np.minimum(contrast, 100) * view.settled * view.trusted
 
 
-def seed_beats(view: View, white: Whitened, contrast: Floats) -> Beats:
+def seed_beats(view: View, contrast: Floats) -> Steps[Beats]:
     """Find the mode that most others resemble, and align those on it."""
+    yield
+    white = _whitened(view)
+    yield
     grid = view.grid
     strength = np.log1p(contrast**2).sum(axis=0)
     modes = peaks(strength, int(grid.refractory))
@@ -70,6 +73,11 @@ def peaks(x: Floats, apart: int) -> Ints:
     """The samples above zero that are the highest within ``apart`` samples each way."""
     found = np.empty(len(x) // (apart + 1) + 1, dtype=np.int64)
     return found[: _find_peaks(x, apart, found)]
+
+
+def _whitened(view: View) -> Whitened:
+    """Whiten before any beat is known: by the colour of everything."""
+    return Whitened.of(view, fit_whiteners(view, view.slopes, (view.slopes**2).mean(axis=1)))
 
 
 def _to_burst(view: View, white: Whitened, modes: Ints, channel_weights: Floats) -> Floats:

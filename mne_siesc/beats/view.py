@@ -88,6 +88,13 @@ class View:
         trusted = spans.outside(signals.suspect, n_times, grid.factor)
         return cls(grid, slopes / units[:, None], units, recorded, settled, trusted)
 
+    @classmethod
+    def joined(cls, views: list["View"]) -> "View":
+        """Views of different channels of one block, as one."""
+        columns = zip(*((view.slopes, view.units, view.recorded, view.settled) for view in views), strict=True)
+        slopes, units, recorded, settled = map(np.concatenate, columns)
+        return cls(views[0].grid, slopes, units, recorded, settled, views[0].trusted)
+
     @property
     def n_times(self) -> int:
         """Samples in each channel."""

@@ -37,6 +37,8 @@ def clipped_samples(x: Floats, gaps: Ints, adult_second: float) -> Ints:
 
 def limit_to_rails(estimate: Floats, x: Floats, clipped: Ints, adult_second: float) -> None:
     """Subtract no more from a clipped sample than was recorded of it, in place."""
+    if not len(clipped):
+        return
     near = (clipped[:, None] + np.linspace(-NEARBY_SECONDS, NEARBY_SECONDS, 15) * adult_second).astype(np.int64)
     recorded = x[clipped] - np.median(x.take(near, mode="clip") - estimate.take(near, mode="clip"), axis=1)
     estimate[clipped] = np.clip(estimate[clipped], np.minimum(recorded, 0), np.maximum(recorded, 0))

@@ -76,15 +76,20 @@ def fit_bands(rows: Floats, noise: Floats) -> Floats:
 
 
 def wiener_gains(powers: Floats, noise: Floats) -> Floats:
-    """Signal / (signal + noise) for each row and shape, with the signal's variance estimated over the rows."""
+    """Signal / (signal + noise) for each row and shape."""
+    spread = signal_variance(powers, noise)
+    return spread / (spread + noise[:, None])
+
+
+def signal_variance(powers: Floats, noise: Floats) -> Floats:
+    """By how much the rows' power along each shape surely exceeds their noise. Quiet rows count most."""
     excess = powers - noise[:, None]
     spread = np.zeros(powers.shape[1])
     for _ in range(3):
         weights = 1 / (noise[:, None] + spread) ** 2 + TINY
         spread = np.maximum((weights * excess).sum(axis=0) / weights.sum(axis=0), 0)
     error = np.sqrt(2 * ((weights * noise[:, None]) ** 2).sum(axis=0)) / weights.sum(axis=0)
-    spread = np.maximum(spread - SIGNIFICANCE * error, 0)
-    return spread / (spread + noise[:, None])
+    return np.maximum(spread - SIGNIFICANCE * error, 0)
 
 
 def _scatter(scores: Floats, noise: Floats) -> Floats:

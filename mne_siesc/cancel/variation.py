@@ -29,6 +29,11 @@ class Part:
         # A slow wave needs no fraction of a sample, and whole samples are cut faster.
         return starts if self is QRS else np.rint(starts), length, cosines(length, self.hertz / lead.second)
 
+    def taper(self, model: Model) -> Floats:
+        """Its fade in and out."""
+        lead = model.cycles.lead
+        return taper(lead.samples(self.stop - self.start), lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS))
+
 
 P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
 EDGE_SECONDS = 0.03
@@ -56,7 +61,7 @@ def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -
     rows = cut(residual, starts, length)
     noise = _noise(rows, band, level, starts, lead.samples(0.08))
     # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
-    window = taper(length, lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS))
+    window = part.taper(model)
     basis, whole = band * np.sqrt(window), model.learnable_between(starts, length)
     classes, sizes = cycles.classes[whole], cycles.sizes[whole]
     spectra, quiet = (rows @ basis.T)[whole] / sizes[:, None], noise[whole] / sizes**2
@@ -72,10 +77,15 @@ def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -
     return noise
 
 
+def power_above(rows: Floats, band: Floats) -> Floats:
+    """The power of each row in the frequencies above ``band``."""
+    outside = np.einsum("bl,bl->b", rows, rows) - ((rows @ band.T) ** 2).sum(axis=1)
+    return np.maximum(outside, 0) / (rows.shape[1] - len(band))
+
+
 def _noise(rows: Floats, band: Floats, level: Floats, starts: Floats, apart: int) -> Floats:
     """The EMG's power under each row, from above the beat's band and from either side of it."""
-    power, length = np.einsum("bl,bl->b", rows, rows), rows.shape[1]
-    above = (power - ((rows @ band.T) ** 2).sum(axis=1)) / (length - len(band))
+    power, above, length = np.einsum("bl,bl->b", rows, rows), power_above(rows, band), rows.shape[1]
     sides = level.take((starts + np.array([[-apart], [length + apart]])).astype(np.int64), mode="clip")
     return np.minimum(power / length, CAUTION * np.maximum(above, np.sqrt(sides.prod(axis=0)))) + 1e-12
 

@@ -1,0 +1,145 @@
+"""Remove the ECG from a signal as it arrives."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import as_numbers, require_integer
+from .._base.pace import HUMAN, Pace
+from .._base.types import Floats, Ints
+from .engine import Engine
+from .lsl import LSLCallback
+
+
+class StreamingCanceller:
+    """Subtract the heartbeat from a live signal, with a fixed delay.
+
+    The signal passes through until the beat has been learnt, which takes 5 to 10 s. Learning then goes on, a little
+    with each chunk, so the canceller follows a changing shape and recovers from gaps, saturation and loose leads.
+    The output does not depend on how the input is cut into chunks.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    n_channels : int
+        The number of channels.
+    heart_rate : tuple of float
+        The slowest and fastest rate to expect, in beats per minute.
+    on_beat : callable | None
+        Called with the sample of each beat, counted from the first sample of the input, as it is confirmed.
+
+    Attributes
+    ----------
+    delay : int
+        How many samples the output lags the input by: 0.3 s, rounded down.
+    beats : ndarray of int
+        The beats that the last call of `process` or `flush` confirmed, in samples of the input.
+
+    Notes
+    -----
+    A beat is known about 0.17 s after its QRS, too late for its P wave, which stays in an unfiltered signal.
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> x = simulate_emg_ecg(duration=12, seed=0).raw.get_data()
+    >>> canceller = StreamingCanceller(2000, 1)
+    >>> chunks = [canceller.process(chunk) for chunk in np.split(x, 600, axis=1)]
+    >>> canceller.ready
+    True
+    >>> np.hstack([*chunks, canceller.flush()])[:, canceller.delay :].shape
+    (1, 24000)
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        n_channels: int,
+        *,
+        heart_rate: tuple[float, float] = HUMAN,
+        on_beat: Callable[[int], object] | None = None,
+    ) -> None:
+        pace = Pace.checked(heart_rate, sfreq)
+        require_integer("n_channels", n_channels, 1)
+        if not (on_beat is None or callable(on_beat)):
+            raise TypeError(f"on_beat must be a function of a beat's sample, got {on_beat!r}.")
+        self.sfreq, self.n_channels, self._on_beat = float(sfreq), int(n_channels), on_beat
+        self._engine = Engine(self.sfreq, self.n_channels, pace)
+        self.delay = self._engine.line.delay
+        self.beats: Ints = np.zeros(0, dtype=np.int64)
+        _compile()
+
+    @property
+    def ready(self) -> bool:
+        """Whether the beat has been learnt and is being subtracted."""
+        return self._engine.knowledge is not None
+
+    def process(self, chunk: ArrayLike) -> Floats:
+        """Take the next samples, and return as many cleaned ones from `delay` samples earlier.
+
+        Parameters
+        ----------
+        chunk : array-like, shape (n_channels, n_times)
+            Any number of samples. For one channel, shape (n_times,) will do.
+
+        Returns
+        -------
+        cleaned : ndarray of float64, shape of ``chunk``
+            The first `delay` samples of a stream are zeros.
+        """
+        given = as_numbers(chunk, "chunk")
+        rows = np.atleast_2d(given)
+        if given.ndim not in (1, 2) or len(rows) != self.n_channels:
+            hint = " Pass chunk.T." if rows.shape[-1] == self.n_channels else ""
+            raise ValueError(f"chunk must have shape ({self.n_channels}, n_times), got {given.shape}.{hint}")
+        out = self._engine.push(rows)
+        self._report(self._engine.confirmed)
+        return out.reshape(given.shape)
+
+    def flush(self) -> Floats:
+        """End the stream. The canceller then starts afresh.
+
+        Returns
+        -------
+        cleaned : ndarray, shape (n_channels, delay)
+            The samples that were still held back.
+        """
+        engine, end = self._engine, self._engine.line.now
+        out = engine.push(np.full((self.n_channels, self.delay), np.nan))
+        beats = engine.confirmed + ([engine.pending.event] if engine.pending else [])
+        self._engine = Engine(self.sfreq, self.n_channels, engine.pace)
+        self._report([beat for beat in beats if beat < end])
+        return out
+
+    def lsl_callback(self, picks: Sequence[int | str] | None = None) -> Callable[..., tuple[Any, Any]]:
+        """Make a callback for ``mne_lsl.stream.StreamLSL.add_callback``.
+
+        Parameters
+        ----------
+        picks : list of str | list of int | None
+            The stream's channels to clean, ``n_channels`` of them. None is all of them, or else those of type ``emg``.
+
+        Returns
+        -------
+        callback : callable
+            It delays the other channels and the timestamps too, so that all stay aligned.
+        """
+        return LSLCallback(self.process, self.sfreq, self.n_channels, self.delay, picks)
+
+    def _report(self, beats: list[int]) -> None:
+        self.beats, self._engine.confirmed = np.array(beats, dtype=np.int64), []
+        if self._on_beat is not None:
+            for beat in beats:
+                self._on_beat(beat)
+
+
+@cache
+def _compile() -> None:
+    """Run every kernel once, so that no chunk has to wait for one to be compiled or loaded."""
+    phase = (np.arange(7000) % 700 - 350) / 12
+    noise = 0.02 * np.random.default_rng(0).standard_normal((1, 7000))
+    Engine(1000.0, 1, Pace(*HUMAN)).push(phase * np.exp(-(phase**2) / 2) + noise)
