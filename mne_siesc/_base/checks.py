@@ -76,6 +76,12 @@ def require_positive(name: str, value: object) -> None:
         raise ValueError(f"{name} must be finite and above zero, got {value}.")
 
 
+def require_share(name: str, value: object, highest: float) -> None:
+    """Refuse anything but a number from zero to ``highest``."""
+    if not (isinstance(value, Real) and 0 <= float(value) <= highest):
+        raise ValueError(f"{name} must be a number from 0 to {highest}, got {value!r}.")
+
+
 def require_integer(name: str, value: object, lowest: int, highest: float = math.inf) -> None:
     """Refuse anything but an integer from ``lowest`` to ``highest``."""
     if isinstance(value, bool) or not isinstance(value, Integral):

@@ -62,7 +62,9 @@ def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: flo
     spectrum = (power / power.mean(axis=1, keepdims=True)).mean(axis=0) + TINY
     for _ in range(2):
         spectrum = (power / (power / spectrum).mean(axis=1, keepdims=True)).mean(axis=0) + TINY
-    rising = treble * length * (2 * np.arange(len(spectrum)) / len(spectrum)) ** 8 / median((power / spectrum).mean(axis=1))
+    rising = (
+        treble * length * (2 * np.arange(len(spectrum)) / len(spectrum)) ** 8 / median((power / spectrum).mean(axis=1))
+    )
     correlation = np.fft.irfft(spectrum + floor * median(spectrum) + rising + 1e-12 * spectrum.max())
     taps[1:] = -solve_toeplitz(correlation[:order], correlation[1 : order + 1], check_finite=False)
     return taps

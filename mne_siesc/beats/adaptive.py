@@ -46,7 +46,10 @@ def find_track(view: View, params: SIParams | None, most: int) -> Steps[tuple[Tr
     grid = view.grid
     published = resolve_params(params, grid.sfreq, grid.pace.scale)
     whole, excerpt = slice(0, view.n_times), view.fullest(grid.samples(EXCERPT_SECONDS))
-    guesses = [(excerpt, 1.0)] * (2 * (excerpt.stop - excerpt.start) < view.n_times) + [(whole, 1.0), (whole, FINE_SCALE)]
+    guesses = [(excerpt, 1.0)] * (2 * (excerpt.stop - excerpt.start) < view.n_times) + [
+        (whole, 1.0),
+        (whole, FINE_SCALE),
+    ]
     for span, scale in guesses:
         part = view.crop(span)
         contrast = yield from mode_contrast(part, stretched(published, scale, grid.sfreq), whiten=scale != 1)

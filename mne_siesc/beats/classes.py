@@ -65,7 +65,9 @@ def find_oddities(view: View, white: Whitened, beats: Beats, templates: Template
     background = np.max([np.sqrt(left * right), (left + right) / 4, muscle], axis=0)
     margins = [energy[at] / width / (MIN_PROMINENCE * background + TINY), energy[at] / (MIN_SIZE * smallest)]
     evidence = 4 * np.log(np.min([*margins, MAX_SIZE * largest / energy[at]], axis=0) + TINY)
-    odd = Beats.at(at, ODD, np.where(evidence > UNMISTAKABLE, 2 * evidence, np.minimum(evidence, MAX_ODD_EVIDENCE)))[evidence > 0]
+    odd = Beats.at(at, ODD, np.where(evidence > UNMISTAKABLE, 2 * evidence, np.minimum(evidence, MAX_ODD_EVIDENCE)))[
+        evidence > 0
+    ]
 
     offset = distance_to_nearest(odd.positions, beats.positions)
     misfits = np.where(np.abs(offset) < width, np.searchsorted(beats.positions, odd.positions - offset - 1e-6), -1)

@@ -36,7 +36,8 @@ class Spotter:
         view, beats = track.view, track.beats
         located = locate(view, beats, track.templates.quality).beats
         landmarks = [
-            located.positions[located.classes == k].mean() - view.grid.factor * beats.positions[beats.classes == k].mean()
+            located.positions[located.classes == k].mean()
+            - view.grid.factor * beats.positions[beats.classes == k].mean()
             for k in range(beats.n_classes)
         ]
         rhythm = replace(track.rhythm, times=np.zeros(1), usual=track.rhythm.usual[-1:] * view.grid.factor)

@@ -106,7 +106,9 @@ class Templates:
 def fit_whiteners(view: View, noise: Floats, beat_power: Floats) -> Floats:
     """For each channel, the filter that whitens ``noise``, which has the view's shape, around beats of that power."""
     channels = zip(noise, view.settled & view.trusted, TREBLE_SHARE * beat_power, strict=True)
-    return np.array([fit_whitener(x, usable, view.grid.order, WHITENER_FLOOR, treble) for x, usable, treble in channels])
+    return np.array(
+        [fit_whitener(x, usable, view.grid.order, WHITENER_FLOOR, treble) for x, usable, treble in channels]
+    )
 
 
 def whiten_around(view: View, beats: Beats) -> Whitened:
@@ -125,7 +127,9 @@ def levelled(view: View, beats: Beats, templates: Templates) -> View:
     left -= (templates.gains - np.clip(templates.gains, 1 / STEADY_GAIN, STEADY_GAIN)) ** 2 * templates.energies[0]
     explained = fitted / (fitted + np.abs(left) + TINY)
     times = np.arange(view.n_times, dtype=float)
-    levels = [lasting_gain(beats.positions, *channel, times) for channel in zip(templates.gains.T, explained.T, strict=True)]
+    levels = [
+        lasting_gain(beats.positions, *channel, times) for channel in zip(templates.gains.T, explained.T, strict=True)
+    ]
     if all(level is None for level in levels):
         return view
     return replace(view, slopes=view.slopes / [np.ones(view.n_times) if level is None else level for level in levels])

@@ -78,7 +78,9 @@ class Rhythm:
         previous, usual = np.empty(len(candidates), dtype=np.int64), self.usual_at(candidates.positions)
         path = np.empty(len(candidates), dtype=np.int64)
         totals = np.empty(len(candidates))
-        count = _best_path(candidates.positions, candidates.evidence, usual, self.costs, refractory, totals, previous, path)
+        count = _best_path(
+            candidates.positions, candidates.evidence, usual, self.costs, refractory, totals, previous, path
+        )
         return candidates[path[:count][::-1]]
 
 

@@ -60,7 +60,9 @@ def seed_beats(view: View, contrast: Floats) -> Steps[Beats]:
     best = votes.sum(axis=0).argmax()
     weights, lags = votes[:, best], lags[:, best]
     for _ in range(2):
-        aligned = rows[np.arange(len(lags))[:, None], :, slack + np.rint(lags).astype(int)[:, None] + np.arange(grid.length)]
+        aligned = rows[
+            np.arange(len(lags))[:, None], :, slack + np.rint(lags).astype(int)[:, None] + np.arange(grid.length)
+        ]
         shape = np.tensordot(weights, aligned, 1).T + exemplars[best] * weights.mean()
         likeness, lags = (result[:, 0] for result in best_lags(rows, shape[None]))
         weights = likeness**4

@@ -112,7 +112,14 @@ class View:
 
     def crop(self, span: slice) -> "View":
         """A stretch of time."""
-        return View(self.grid, self.slopes[:, span].copy(), self.units, self.recorded[:, span], self.settled[:, span], self.trusted[span])
+        return View(
+            self.grid,
+            self.slopes[:, span].copy(),
+            self.units,
+            self.recorded[:, span],
+            self.settled[:, span],
+            self.trusted[span],
+        )
 
     def fullest(self, length: int) -> slice:
         """The first stretch of about ``length`` samples that has the most to learn from."""

@@ -81,7 +81,9 @@ def _in_lead(lead: Lead, beats: Beats, wave: str) -> tuple[float, Floats]:
             continue
         present, likeness = _present(cut_nearest(level, at + int(first), length), tuning)
         upright = np.mean(lead.x[at.astype(np.int64)] - bridged[at.astype(np.int64)]) > 0
-        peaks = _peaks(intensities, level, at + int(first), length, expected - first, lead.samples(tuning.wander), upright)
+        peaks = _peaks(
+            intensities, level, at + int(first), length, expected - first, lead.samples(tuning.wander), upright
+        )
         found.append(peaks[present & lead.recorded.take(peaks.astype(np.int64), mode="clip")])
         clarity += likeness * len(found[-1])
     return clarity, np.sort(np.concatenate(found)) * lead.factor
@@ -117,7 +119,9 @@ def _present(rows: Floats, tuning: Tuning) -> tuple[Bools, float]:
     return (match > MIN_GAIN * size) & (likeness > tuning.likeness), likeness
 
 
-def _peaks(intensities: list[Floats], level: Floats, starts: Floats, length: int, expected: float, wander: int, upright: bool) -> Floats:
+def _peaks(
+    intensities: list[Floats], level: Floats, starts: Floats, length: int, expected: float, wander: int, upright: bool
+) -> Floats:
     """In each window, the top of the wave at which the windows' mean G** has its highest mode."""
     rows, spread = cut_nearest(level, starts, length), SPREAD * wander
     rows -= np.linspace(rows[:, 0], rows[:, -1], length).T

@@ -49,7 +49,9 @@ def learn_unclipped(signals: Signals, channel: int, beats: Beats, pace: Pace, cl
     hit = spans.contain(around, beats.positions)
     usual = np.bincount(beats.classes + 1, hit) > 0.7 * np.bincount(beats.classes + 1)
     kept = np.searchsorted(around[:, 1], beats.positions[hit & usual[beats.classes + 1]], side="right")
-    return learn(signals, channel, beats, pace, spans.union(np.concatenate([signals.suspect, np.delete(around, kept, 0)])))
+    return learn(
+        signals, channel, beats, pace, spans.union(np.concatenate([signals.suspect, np.delete(around, kept, 0)]))
+    )
 
 
 def _add_detail(heart: Floats, x: Floats, model: Model) -> None:

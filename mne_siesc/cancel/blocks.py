@@ -99,7 +99,9 @@ class Cancellation:
             return ["No heartbeat was found in ecg_ch, so the recording is returned unchanged."]
         if none := [name for name, share in zip(names, outcome.coverage, strict=True) if share == 0]:
             notes.append(f"No heartbeat was found in {', '.join(none)}: returned unchanged.")
-        if some := [f"{name} ({share:.0%})" for name, share in zip(names, outcome.coverage, strict=True) if 0 < share < 0.9]:
+        if some := [
+            f"{name} ({share:.0%})" for name, share in zip(names, outcome.coverage, strict=True) if 0 < share < 0.9
+        ]:
             notes.append(f"A heartbeat was found in only part of {', '.join(some)}. The rest is returned unchanged.")
         return notes
 
@@ -129,8 +131,14 @@ class Cancellation:
     def _parts(self, block: Block, hearts: Floats, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
         """A block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""
         fade_in, fade_out = self.fade * (block.start > 0), self.fade * (block.stop < self.recording.n_times)
-        edges = np.clip([block.start - fade_in, block.start + fade_in, block.stop - fade_out, block.stop + fade_out], start, stop)
-        for low, high, seam, rising in zip(edges[:-1], edges[1:], (block.start, 0, block.stop), (1, 0, -1), strict=True):
+        edges = np.clip(
+            [block.start - fade_in, block.start + fade_in, block.stop - fade_out, block.stop + fade_out], start, stop
+        )
+        for low, high, seam, rising in zip(
+            edges[:-1], edges[1:], (block.start, 0, block.stop), (1, 0, -1), strict=True
+        ):
             for span, part in block.overlaps(int(low), int(high)):
-                share = 0.5 + rising * (np.arange(span.start, span.stop) + 0.5 - seam) / (2 * self.fade) if rising else None
+                share = (
+                    0.5 + rising * (np.arange(span.start, span.stop) + 0.5 - seam) / (2 * self.fade) if rising else None
+                )
                 yield span, hearts[:, part] if share is None else hearts[:, part] * share

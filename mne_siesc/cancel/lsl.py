@@ -48,5 +48,7 @@ class LSLCallback:
         picks = self.picks or [index for index, kind in enumerate(info.get_channel_types()) if kind == "emg"]
         known = [pick for pick in picks if pick in (names if isinstance(pick, str) else range(n_streamed))]
         if len(known) != self.n_channels:
-            raise ValueError(f"The canceller has {self.n_channels} channels, but found {known} among {names}. Pass picks.")
+            raise ValueError(
+                f"The canceller has {self.n_channels} channels, but found {known} among {names}. Pass picks."
+            )
         return [names.index(pick) if isinstance(pick, str) else pick for pick in known]

@@ -95,6 +95,8 @@ def _sized(cycles: Cycles, white: Floats, templates: Floats, settled: Bools) -> 
     rows = cut(white, cycles.positions - reach, 2 * reach)
     gains = rows @ qrs / (qrs @ qrs + TINY)
     explained = gains**2 * (qrs @ qrs) / (np.einsum("bl,bl->b", rows, rows) + TINY)
-    whole = settled.take(np.rint(cycles.positions + np.array([[-reach], [reach]])).astype(np.int64), mode="clip").all(axis=0)
+    whole = settled.take(np.rint(cycles.positions + np.array([[-reach], [reach]])).astype(np.int64), mode="clip").all(
+        axis=0
+    )
     level = lasting_gain(cycles.positions, gains, explained * whole * (cycles.classes == 0), cycles.positions)
     return cycles if level is None else replace(cycles, sizes=level)

@@ -72,7 +72,9 @@ def screen(recording: Recording, method: Method, window: int, kinds: list[str]) 
                     clips[:, index] = clipped(signals.data[:, start:stop])
                     missing[:, index] = _missing(signals, start, stop, snr[:, index], kinds)
             if len(beats):
-                for collected, result in zip((qualities, carries), heartbeat_quality(signals, beats, method.pace), strict=True):
+                for collected, result in zip(
+                    (qualities, carries), heartbeat_quality(signals, beats, method.pace), strict=True
+                ):
                     collected.append(result)
                 if method.name == "paper":
                     values.append(_own_values(signals, beats))
@@ -80,7 +82,15 @@ def screen(recording: Recording, method: Method, window: int, kinds: list[str]) 
     every = np.concatenate(values)
     annihilator = every.mean(axis=0) if len(every) else np.full(len(kinds), np.nan)
     heartbeat = np.mean(qualities, axis=0) if qualities else np.full(len(kinds), np.nan)
-    return Screening(bins, snr, missing, clips, annihilator, heartbeat, np.sum(carries, axis=0) > np.full(len(kinds), len(carries) / 2))
+    return Screening(
+        bins,
+        snr,
+        missing,
+        clips,
+        annihilator,
+        heartbeat,
+        np.sum(carries, axis=0) > np.full(len(kinds), len(carries) / 2),
+    )
 
 
 def _missing(signals: Signals, start: int, stop: int, snr: Floats, kinds: list[str]) -> Floats:

@@ -19,8 +19,9 @@ from ..beats.given import checked_samples
 from ..beats.series import Method
 from ..cancel.blocks import Cancellation
 from ..scalespace.params import SIParams
-from .computed import ComputedRaw, copy_annotations
-from .fit import CardiacFit, describe_fit
+from .annotations import settable_annotations
+from .computed import ComputedRaw
+from .fit import describe_fit
 from .picks import require_raw, resolve_picks
 from .reading import BREAKS, as_recording, read_span, warn
 
@@ -44,7 +45,7 @@ def clean_ecg_siesc(
     lazy: bool = False,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
-) -> BaseRaw | tuple[BaseRaw, CardiacFit]:
+) -> Any:
     """Subtract the heartbeat from EMG or other channels, with no need of an ECG lead.
 
     Parameters
@@ -171,5 +172,4 @@ def _read_removed(raw: BaseRaw, cleaned: BaseRaw, channels: list[int], start: in
 def _loaded(raw: ComputedRaw) -> BaseRaw:
     """The samples alone, with no hold on the recordings that they were computed from."""
     loaded = mne.io.RawArray(raw.get_data(), raw.info, raw.first_samp, verbose="error")
-    copy_annotations(raw, loaded)
-    return loaded
+    return loaded.set_annotations(settable_annotations(raw), emit_warning=False)

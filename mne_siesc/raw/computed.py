@@ -8,6 +8,7 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._base.types import Floats
+from .annotations import settable_annotations
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,6 @@ class Source:
         return self
 
 
-def copy_annotations(source: BaseRaw, target: BaseRaw) -> None:
-    """Give ``target`` the annotations of a Raw with the same times, unmoved."""
-    annotations = source.annotations.copy()
-    if annotations.orig_time is None:
-        annotations.onset -= source.first_time  # set_annotations adds it again
-    target.set_annotations(annotations, emit_warning=False)
-
-
 class ComputedRaw(BaseRaw):
     """Has the times, ``info`` and annotations of another Raw. ``read(start, stop)`` gives all its channels."""
 
@@ -41,9 +34,10 @@ class ComputedRaw(BaseRaw):
             last_samps=[like.last_samp],
             filenames=like.filenames[:1],  # so that MNE refuses to save over the file still being read
             raw_extras=[{"source": Source(read, like.first_samp, calibrations)}],
+            buffer_size_sec=like.buffer_size_sec,
             verbose="error",
         )
-        copy_annotations(like, self)
+        self.set_annotations(settable_annotations(like), emit_warning=False)
 
     def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
         # ``self`` is a proxy here that has only the extras, and the indices include ``first_samp``.

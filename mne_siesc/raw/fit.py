@@ -11,6 +11,7 @@ from .._base.types import Bools, Floats, Ints
 from ..beats.series import Method, beats_per_minute
 from ..beats.types import ODD
 from ..cancel.blocks import Outcome
+from .annotations import beats_to_annotations
 from .reading import as_events
 
 if TYPE_CHECKING:
@@ -113,79 +114,30 @@ class CardiacFit:
         Returns
         -------
         annotations : mne.Annotations
-            For ``raw.set_annotations``.
+            The recording's own annotations and the beats, for ``raw.set_annotations``.
         """
-        from .annotations import beats_to_annotations
-
         names = ["beat" if label == 0 else "beat/odd" if label == ODD else f"beat/{label}" for label in self.classes]
         return beats_to_annotations(self.original, self.events, names)
 
     def plot(
-        self, picks: Any = None, *, start: float = 0.0, duration: float = 10.0, axes: Any = None, show: bool = True
+        self, picks: Any = None, *, start: float = 0, duration: float = 10, axes: Any = None, show: bool = True
     ) -> "Figure":
-        """Plot each channel before and after, and what was removed, with the beats and the envelope.
-
-        Parameters
-        ----------
-        picks : str | list | None
-            The channels. None is the first four.
-        start, duration : float
-            The stretch to show, in seconds.
-        axes : array-like of matplotlib.axes.Axes | None
-            Three for each channel.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
-        """
+        """Plot before, after and removed. See `mne_siesc.viz.plot_cleaning`."""
         from .pictures import plot_cleaning
 
-        return plot_cleaning(self, picks, start, duration, axes, show)
+        return plot_cleaning(self, picks, start=start, duration=duration, axes=axes, show=show)
 
     def plot_templates(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
-        """Plot the template of each class over its aligned beats.
-
-        Parameters
-        ----------
-        picks : str | list | None
-            The channels. None is the first four.
-        axes : array-like of matplotlib.axes.Axes | None
-            One for each channel and class, of the six commonest classes.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
-        """
+        """Plot each class's template over its beats. See `mne_siesc.viz.plot_templates`."""
         from .pictures import plot_templates
 
-        return plot_templates(self, picks, axes, show)
+        return plot_templates(self, picks, axes=axes, show=show)
 
     def plot_spectrum(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
-        """Plot the spectrum before and after.
-
-        Parameters
-        ----------
-        picks : str | list | None
-            The channels. None is the first four.
-        axes : array-like of matplotlib.axes.Axes | None
-            One for each channel.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
-        """
+        """Plot the spectrum before and after. See `mne_siesc.viz.plot_spectrum`."""
         from .pictures import plot_spectrum
 
-        return plot_spectrum(self, picks, axes, show)
+        return plot_spectrum(self, picks, axes=axes, show=show)
 
     def add_to_report(self, report: mne.Report, title: str = "ECG removal") -> None:
         """Add the summary and the plots to a report.
@@ -231,5 +183,15 @@ def describe_fit(outcome: Outcome, method: Method, original: BaseRaw, removed: B
     events, times = as_events(original, beats.samples, 999), tally.offsets / method.sfreq
     before, after = tally.locked_db()
     return CardiacFit(
-        method.name, events, beats.classes, beats.confidence, times, templates, outcome.coverage, before, after, original, removed
+        method.name,
+        events,
+        beats.classes,
+        beats.confidence,
+        times,
+        templates,
+        outcome.coverage,
+        before,
+        after,
+        original,
+        removed,
     )

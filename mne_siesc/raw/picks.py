@@ -27,12 +27,13 @@ def require_raw(raw: object) -> None:
 
 def resolve_picks(raw: BaseRaw, picks: Any, defaults: Sequence[str]) -> list[int]:
     """The indices of ``picks``, or of the first of the ``defaults`` types found. Bads count only if named."""
-    names = _default_names(raw, defaults) if picks is None else _picked_names(raw, picks)
+    names = _default_names(raw, defaults) if picks is None else picked_names(raw, picks)
     logger.info(f"Using {len(names)} channel{'s' * (len(names) > 1)}: {_listed([repr(name) for name in names])}")
     return [raw.ch_names.index(name) for name in names]
 
 
-def _picked_names(raw: BaseRaw, picks: Any) -> list[str]:
+def picked_names(raw: BaseRaw, picks: Any) -> list[str]:
+    """The channels that MNE takes ``picks`` to mean, in that order."""
     stub = mne.io.RawArray(np.zeros((len(raw.ch_names), 1)), raw.info.copy(), verbose="error")
     try:
         return list(dict.fromkeys(stub.pick(picks, exclude="bads", verbose="error").ch_names))

@@ -82,7 +82,9 @@ def find_bad_channels_annihilator(
     choice = Method.checked(method, heart_rate, None, sfreq)
     require_positive("duration", duration)
     if duration < choice.pace.min_seconds / 2:
-        raise ValueError(f"duration={duration} s cannot hold {MIN_BEATS} beats. Pass {choice.pace.min_seconds:g} or more.")
+        raise ValueError(
+            f"duration={duration} s cannot hold {MIN_BEATS} beats. Pass {choice.pace.min_seconds:g} or more."
+        )
     channels = resolve_picks(raw, picks, ("ecg",))
     names = np.array(raw.ch_names)[channels]
     if len(channels) < MIN_CHANNELS:
@@ -90,17 +92,25 @@ def find_bad_channels_annihilator(
     window = round(min(duration * sfreq, raw.n_times))
     result = screen(as_recording(raw, channels), choice, window, raw.get_channel_types(channels))
     if np.isnan(result.snr).all():
-        warn([f"Too few heartbeats were found to judge noise: it takes {MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s in all."])
+        warn(
+            [
+                f"Too few heartbeats were found to judge noise: it takes {MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s in all."
+            ]
+        )
     noisy, flat = names[result.noisy].tolist(), names[result.flat].tolist()
     logger.info(f"Noisy leads: {noisy}. Flat leads: {flat}")
     if not return_scores:
         return noisy, flat
-    return noisy, flat, {
-        "ch_names": names,
-        "bins": result.bins / sfreq,
-        "snr": result.snr,
-        "clipped": result.clipped,
-        "heartbeat": np.clip(10 * np.log10(result.heartbeat + TINY), -LIMIT_DB, LIMIT_DB),
-        "carries_heartbeat": result.carries,
-        "annihilator": result.annihilator,
-    }
+    return (
+        noisy,
+        flat,
+        {
+            "ch_names": names,
+            "bins": result.bins / sfreq,
+            "snr": result.snr,
+            "clipped": result.clipped,
+            "heartbeat": np.clip(10 * np.log10(result.heartbeat + TINY), -LIMIT_DB, LIMIT_DB),
+            "carries_heartbeat": result.carries,
+            "annihilator": result.annihilator,
+        },
+    )

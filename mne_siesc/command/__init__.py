@@ -1,0 +1,1 @@
+"""The command line: its arguments, one file, a cohort, and their table."""

@@ -1,0 +1,46 @@
+"""Beats as MNE annotations."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+from numpy.typing import ArrayLike
+
+from .._base.checks import as_numbers
+from .picks import require_raw
+
+
+def beats_to_annotations(raw: BaseRaw, events: ArrayLike, description: str | Sequence[str] = "beat") -> mne.Annotations:
+    """Turn events into annotations, to see them in ``raw.plot()``.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording that the events are from.
+    events : array-like of int, shape (n_events, 3)
+        The events, including ``first_samp``.
+    description : str | list of str
+        The text of all the annotations, or of each.
+
+    Returns
+    -------
+    annotations : mne.Annotations
+        The recording's own annotations and the beats, for ``raw.set_annotations``. None of them moves.
+    """
+    require_raw(raw)
+    array = as_numbers(events, "events")
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise ValueError(f"events must have shape (n_events, 3), as si_find_events gives, got {array.shape}.")
+    annotations = settable_annotations(raw)
+    seconds = (array[:, 0] - (raw.first_samp if annotations.orig_time is None else 0)) / raw.info["sfreq"]
+    names = np.broadcast_to(np.array(description, dtype=str), len(seconds))
+    return annotations + mne.Annotations(seconds, np.zeros(len(seconds)), names, orig_time=annotations.orig_time)
+
+
+def settable_annotations(raw: BaseRaw) -> mne.Annotations:
+    """A copy of a Raw's annotations that ``set_annotations`` will not move, in it or in a Raw with its times."""
+    annotations = raw.annotations.copy()
+    if annotations.orig_time is None:
+        annotations.onset -= raw.first_time  # set_annotations adds it again
+    return annotations

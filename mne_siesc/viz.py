@@ -1,0 +1,133 @@
+"""Pictures. Each takes ``axes=`` and ``show=``, and returns its figure."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from mne.io import BaseRaw
+
+from ._base.gaps import fill_gaps
+from .channels.screening import NOISY_DB
+from .raw.annotations import beats_to_annotations
+from .raw.canvas import AFTER, BEFORE, HEART, MARK, finish, make_axes, set_title, span_of, unit_of
+from .raw.picks import require_raw, resolve_picks
+from .raw.pictures import plot_cleaning, plot_spectrum, plot_templates
+from .scalespace.intensity import event_intensity
+from .scalespace.lines import find_lines
+from .scalespace.params import SIParams, resolve_params
+
+__all__ = [
+    "beats_to_annotations",
+    "plot_cleaning",
+    "plot_lead_snr",
+    "plot_spectrum",
+    "plot_structural_intensity",
+    "plot_templates",
+]
+
+# G** is scaled by its mean over this much signal on each side of what is shown.
+CONTEXT_SECONDS = 10.0
+MOST_SECONDS = 120.0
+MOST_NAMES = 40
+
+
+def plot_structural_intensity(
+    raw: BaseRaw,
+    pick: Any = None,
+    *,
+    start: float = 0,
+    duration: float = 4,
+    params: SIParams | None = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Plot the papers' figure: the signal, its maxima lines in the time-scale plane, and G** with its threshold.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording.
+    pick : str | int | None
+        The channel. None is the first that `si_find_events` would take.
+    start, duration : float
+        The stretch to show, in seconds, of two minutes at most.
+    params : SIParams | None
+        The parameters of G**. None is the 2009 preset.
+    axes : array-like of matplotlib.axes.Axes | None
+        Three axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    require_raw(raw)
+    channel, sfreq = resolve_picks(raw, pick, ("emg", "ecg"))[0], raw.info["sfreq"]
+    first, last = span_of(raw, start, duration)
+    if last - first > MOST_SECONDS * sfreq:
+        raise ValueError(f"duration={duration} s has too many maxima lines to draw. Pass {MOST_SECONDS:g} or less.")
+    params, origin = resolve_params(params, sfreq), max(0, first - round(CONTEXT_SECONDS * sfreq))
+    x = raw.get_data([channel], origin, min(last + round(CONTEXT_SECONDS * sfreq), raw.n_times))[0].copy()
+    fill_gaps(x, sfreq)
+    lines, times, shown = (
+        find_lines(x, params),
+        (origin + np.arange(len(x))) / sfreq,
+        slice(first - origin, last - origin),
+    )
+    intensity = event_intensity(lines, params, len(x))
+    intensity /= intensity.mean() or 1
+    lines = lines.only((lines.origins >= shown.start) & (lines.origins < shown.stop))
+    landmarks = intensity[lines.origins] > params.threshold
+
+    figure, grid = make_axes(axes, 3, height=1.9, sharex=True)
+    (top, middle, bottom), (scale, unit) = grid[:, 0], unit_of(raw, channel)
+    top.plot(times[shown], x[shown] * scale, color=BEFORE, linewidth=0.6)
+    top.plot(times[lines.origins[landmarks]], x[lines.origins[landmarks]] * scale, ".", color=HEART)
+    top.set_ylabel(unit)
+    set_title(top, f"{raw.ch_names[channel]}, with the landmarks at which G** passes its threshold")
+    widths = 1000 * np.sqrt(lines.scales) / 2 / sfreq
+    for chosen, color in ((~landmarks, BEFORE), (landmarks, HEART)):
+        courses = np.pad((lines.positions[chosen] + origin) / sfreq, ((0, 0), (0, 1)), constant_values=np.nan)
+        middle.plot(courses.ravel(), np.tile(np.append(widths, np.nan), len(courses)), color=color, linewidth=0.7)
+    middle.axhline(1000 * np.sqrt(params.n_min) / 2 / sfreq, color=MARK, linestyle=":", linewidth=1)
+    middle.set(ylabel="Scale (SD in ms)", ylim=(0, widths[-1]))
+    set_title(middle, "Maxima lines that reach Nmin (dotted)")
+    bottom.plot(times[shown], intensity[shown], color=AFTER)
+    bottom.axhline(params.threshold, color=MARK, linestyle="--", linewidth=1)
+    bottom.set(xlabel="Time (s)", ylabel="G** over its mean", xlim=(first / sfreq, (last - 1) / sfreq))
+    set_title(bottom, "Structural intensity, and its threshold S1 (dashed)")
+    return finish(figure, show)
+
+
+def plot_lead_snr(scores: dict[str, Any], *, axes: Any = None, show: bool = True) -> Figure:
+    """Plot each lead's SNR over time as a heat map. Red is noisy, and grey could not be judged.
+
+    Parameters
+    ----------
+    scores : dict
+        From `find_bad_channels_annihilator` with ``return_scores=True``.
+    axes : matplotlib.axes.Axes | None
+        The axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    if not (isinstance(scores, dict) and {"ch_names", "bins", "snr"} <= scores.keys()):
+        raise TypeError("scores must be the third result of find_bad_channels_annihilator(raw, return_scores=True).")
+    names, bins = scores["ch_names"], scores["bins"]
+    figure, grid = make_axes(axes, 1, height=1 + 0.22 * min(len(names), MOST_NAMES))
+    one, step = grid[0, 0], len(names) // MOST_NAMES + 1
+    edges, rows = np.append(bins[:, 0], bins[-1, 1]), np.arange(len(names) + 1) - 0.5
+    mesh = one.pcolorfast(
+        edges, rows, np.ma.masked_invalid(scores["snr"]), cmap="RdBu", vmin=NOISY_DB - 20, vmax=NOISY_DB + 20
+    )
+    one.set(xlabel="Time (s)", ylim=(rows[-1], rows[0]), facecolor=BEFORE)
+    one.set_yticks(range(0, len(names), step), names[::step], parse_math=False)
+    figure.colorbar(mesh, ax=one, label="SNR (dB)", extend="both").ax.axhline(NOISY_DB, color=MARK)
+    return finish(figure, show)
