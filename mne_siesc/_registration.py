@@ -77,7 +77,7 @@ def _for_neurokit() -> dict[tuple[Any, str], Any]:
 
     from . import neurokit
 
-    additions = {}
+    additions: dict[tuple[Any, str], Any] = {}
     modules = [module for name, module in list(sys.modules.items()) if name.partition(".")[0] == "neurokit2"]
     for name, (method, chain) in WRAPPED.items():
         theirs: Any = getattr(neurokit2, name, None)

@@ -19,12 +19,12 @@ CORNERS = ((45.0, 120.0), (30.0, 90.0))
 INSPIRATION_SHARE, TONIC_LEVEL = 0.4, 0.2
 # Each wave is a Gaussian: its time and SD in an adult's seconds, and its dipole in volts.
 QRS = (
-    (-0.026, 0.008, (-0.10e-3, 0.05e-3, 0.10e-3)),
-    (0.0, 0.010, (0.55e-3, 0.60e-3, -0.30e-3)),
-    (0.026, 0.010, (-0.70e-3, 0.10e-3, -0.45e-3)),
+    (-0.020, 0.006, (-0.10e-3, 0.05e-3, 0.10e-3)),
+    (0.0, 0.007, (0.55e-3, 0.60e-3, -0.30e-3)),
+    (0.020, 0.008, (-0.70e-3, 0.10e-3, -0.45e-3)),
 )
 P_AND_T = ((-0.17, 0.022, (0.06e-3, 0.07e-3, 0.03e-3)), (0.27, 0.05, (0.16e-3, 0.12e-3, 0.14e-3)))
-ECTOPIC_QRS = ((-0.02, 0.016, (-0.9e-3, 0.5e-3, 0.8e-3)), (0.03, 0.02, (0.7e-3, -0.9e-3, 0.3e-3)))
+ECTOPIC_QRS = ((-0.02, 0.011, (-0.9e-3, 0.5e-3, 0.8e-3)), (0.025, 0.014, (0.7e-3, -0.9e-3, 0.3e-3)))
 ECTOPIC_T = ((0.3, 0.06, (0.25e-3, 0.2e-3, -0.2e-3)),)
 # An ectopic beat comes after this share of the usual interval, and the next normal beat is on time.
 COUPLING = 0.62
@@ -114,7 +114,7 @@ def simulate_emg_ecg(
     ratios = as_numbers(ratio_db, "ratio_db").ravel()
     if len(ratios) not in (1, n_channels) or not np.isfinite(ratios).all():
         raise ValueError(
-            f"ratio_db must be one finite number, or one for each of {n_channels} channels, got {ratio_db}."
+            f"ratio_db must be one finite number, or one for each of {n_channels} channels, got {ratio_db!r}."
         )
     if duration * heart_rate < 60 or sfreq <= 2 * POWER_FROM_HZ:
         raise ValueError(f"duration={duration} s at sfreq={sfreq} Hz cannot show one beat. Pass more of either.")
@@ -182,7 +182,7 @@ def _spectra(fit_to: Any, sfreq: float) -> list[tuple[Floats, Floats]]:
         raise ValueError(f"fit_to must hold at least 4 s of signal that is not flat, got {len(x) / sfreq:.3g} s.")
     frames = x[: len(x) // length * length].reshape(-1, length)
     power = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(length))) ** 2
-    hertz = np.fft.rfftfreq(length, 1 / sfreq)
+    hertz = np.arange(length // 2 + 1, dtype=float) * (sfreq / length)
     ranked, loud = power[np.argsort(-power[:, hertz >= POWER_FROM_HZ].sum(axis=1))], int(INSPIRATION_SHARE * len(power))
     return [(hertz, ranked[:loud].mean(axis=0)), (hertz, ranked[loud:].mean(axis=0) + 1e-9 * ranked[:loud].mean())]
 
@@ -199,7 +199,7 @@ def _muscle(filters: list[Floats], breath: Floats, rng: np.random.Generator) -> 
 
 
 def _highpassed(rows: Floats, sfreq: float, cutoff: float | None) -> Floats:
-    """A fourth-order Butterworth filter run both ways. It is applied to the spectrum: scipy.signal is slow to import."""
+    """A fourth-order Butterworth filter run both ways. It is applied by FFT: scipy.signal is slow to import."""
     if cutoff is None:
         return rows
     size = next_fast_len(rows.shape[1] + int(10 * sfreq / cutoff), real=True)

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, summing_kernel
 from .types import Floats
 
 # Half the length of the resampling filter, in samples of the lower rate: flat to 0.7 of its Nyquist frequency.
@@ -108,7 +108,7 @@ def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
             out[k] += taps[j] * x[k - before + j]
 
 
-@kernel
+@summing_kernel
 def _decimate(x: Floats, taps: Floats, factor: int, out: Floats) -> None:
     n, length = len(x), len(taps)
     for i in range(len(out)):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from .filters import smooth
-from .jit import kernel
+from .jit import summing_kernel
 from .types import Bools, Floats
 
 # More frames than this, spread over the signal, no longer change the spectrum.
@@ -70,7 +70,7 @@ def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: flo
     return taps
 
 
-@kernel
+@summing_kernel
 def _sum_frames(x: Floats, valid: Bools, length: int, squared: bool, out: Floats) -> None:
     for frame in range(out.shape[1]):
         count = total = 0.0

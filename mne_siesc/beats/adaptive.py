@@ -36,9 +36,7 @@ def detect(signals: Signals, pace: Pace, params: SIParams | None = None) -> Step
     if found is None:
         return Detection.of(Beats.none())
     track, channels = found
-    weights = np.zeros(len(view.slopes))
-    weights[channels] = track.templates.quality
-    return locate(view, all_beats(track), weights)
+    return locate(view, all_beats(track), channels[track.templates.quality.argmax()])
 
 
 def find_track(view: View, params: SIParams | None, most: int) -> Steps[tuple[Track, Ints] | None]:

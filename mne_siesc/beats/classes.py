@@ -25,6 +25,9 @@ FLANK_SECONDS = 0.3
 MIN_PROMINENCE = 6.0
 # ...and its energy lies between these multiples of a known beat's.
 MIN_SIZE, MAX_SIZE = 0.15, 200.0
+# A shape that recurs well apart from the beats may be smaller:
+# a high-pass filter leaves little of a broad ventricular beat.
+MIN_CLASS_SIZE, APART_SECONDS = 0.03, 0.36
 # A shape that was never seen before may be an artefact, so rhythm has the last word...
 MAX_ODD_EVIDENCE = 5.0
 # ...unless it is larger than a beat and stands alone in silence, as a ventricular beat with no pause after it does.
@@ -39,6 +42,7 @@ class Oddities:
 
     beats: Beats
     misfits: Ints  # for each, the known beat that it lies on, or -1
+    shares: Floats  # how much each channel counts
 
 
 def find_oddities(view: View, white: Whitened, beats: Beats, templates: Templates) -> Oddities:
@@ -52,10 +56,11 @@ def find_oddities(view: View, white: Whitened, beats: Beats, templates: Template
     smallest, largest = (sizes @ weights).min() + TINY, (sizes @ weights).max()
     power = weights @ np.array([smooth(x, band) ** 2 for x in residual])
     energy = smooth(power, 2 * width // 3) * width
-    at = peaks(np.where(energy > MIN_SIZE * smallest, energy, 0), int(0.7 * grid.refractory))
-    at = at[(at > 0) & (at < view.n_times - 1)]
+    at = peaks(np.where(energy > MIN_CLASS_SIZE * smallest, energy, 0), int(0.7 * grid.refractory))
+    apart = np.abs(distance_to_nearest(at.astype(float), beats.positions)) > grid.samples(APART_SECONDS)
+    at = at[(apart | (energy[at] > MIN_SIZE * smallest)) & (at > 0) & (at < view.n_times - 1)]
     if not len(at):
-        return Oddities(Beats.none(), at)
+        return Oddities(Beats.none(), at, shares)
 
     offsets = np.arange(width * 5 // 6, width * 5 // 6 + flank)
     left, right = (power[np.clip(at[:, None] + side * offsets, 0, view.n_times - 1)].mean(axis=1) for side in (-1, 1))
@@ -66,13 +71,13 @@ def find_oddities(view: View, white: Whitened, beats: Beats, templates: Template
     margins = [energy[at] / width / (MIN_PROMINENCE * background + TINY), energy[at] / (MIN_SIZE * smallest)]
     evidence = 4 * np.log(np.min([*margins, MAX_SIZE * largest / energy[at]], axis=0) + TINY)
     odd = Beats.at(at, ODD, np.where(evidence > UNMISTAKABLE, 2 * evidence, np.minimum(evidence, MAX_ODD_EVIDENCE)))[
-        evidence > 0
+        (margins[0] > 1) & (energy[at] < MAX_SIZE * largest)
     ]
 
     offset = distance_to_nearest(odd.positions, beats.positions)
     misfits = np.where(np.abs(offset) < width, np.searchsorted(beats.positions, odd.positions - offset - 1e-6), -1)
     keep = (misfits >= 0) | ~on_waves(view, odd.positions, beats.positions, shares)
-    return Oddities(odd[keep], misfits[keep])
+    return Oddities(odd[keep], misfits[keep], shares)
 
 
 def add_classes(view: View, white: Whitened, beats: Beats, odd: Oddities, rhythm: Rhythm) -> Beats:
@@ -103,6 +108,8 @@ def add_classes(view: View, white: Whitened, beats: Beats, odd: Oddities, rhythm
         if len(members) < MIN_MEMBERS:
             continue
         free[members] = False
+        if on_waves(view, beats.positions, aligned, odd.shares).mean() > 0.6:
+            return Beats.at(aligned)  # what was tracked is their T wave
         if _keeps_time(aligned, misfits[members] >= 0, beats, rhythm, view):
             found.append(Beats.at(aligned, beats.n_classes + len(found)))
             replaced[misfits[members][misfits[members] >= 0]] = True
@@ -114,7 +121,7 @@ def stray_classes(view: View, beats: Beats) -> list[int]:
     if beats.n_classes < 2:
         return []
     rhythm, counts = Rhythm.of(beats, view.grid), np.bincount(beats.classes)
-    minor = [(label, beats.classes == label) for label in np.flatnonzero((counts > 0) & (counts < counts.max()))]
+    minor = [(int(label), beats.classes == label) for label in np.flatnonzero((counts > 0) & (counts < counts.max()))]
     return [k for k, own in minor if not _keeps_time(beats.positions[own], ~own[own], beats[~own], rhythm, view)]
 
 

@@ -18,8 +18,8 @@ from .types import Beats
 # Room for a long PR interval, and for the T wave of a slow heart.
 BEFORE_SECONDS, AFTER_SECONDS = 0.34, 0.55
 RISE_SECONDS, FALL_SECONDS = 0.06, 0.12
-# A beat's claim on the far end of its window, beside 1 on its QRS.
-LEAST_CLAIM = 0.02
+# A beat's claim on the far end of its window, and on its own QRS, which no neighbour's template may share.
+LEAST_CLAIM, QRS_CLAIM = 0.02, 20.0
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,9 @@ class Cycles:
     def claim(self) -> Floats:
         """How strongly a beat claims each sample of its window: most of all near its QRS."""
         seconds = (np.arange(self.length) - self.before) / self.lead.second
-        return self.window * (LEAST_CLAIM + np.exp(-np.abs(seconds - 0.02) / 0.1))
+        return self.window * (
+            LEAST_CLAIM + np.exp(-np.abs(seconds - 0.02) / 0.1) + QRS_CLAIM * np.exp(-0.5 * (seconds / 0.04) ** 2)
+        )
 
     @cached_property
     def shares(self) -> Floats:
@@ -106,9 +108,13 @@ class Cycles:
     def resting_level(self, weights: Floats) -> float:
         """The lead's level before the P wave. A template measured from it starts and ends at zero."""
         length = self.lead.samples(RISE_SECONDS)
-        alone = self.shares.take(np.rint(self.starts).astype(np.int64) + length, mode="clip")
-        counts = cut_nearest(weights, self.starts, length) * alone[:, None] ** 2
-        return float((counts * cut_nearest(self.lead.x, self.starts, length)).sum() / (counts.sum() + TINY))
+        alone = self.claim[length] * self.shares.take(np.rint(self.starts).astype(np.int64) + length, mode="clip")
+        counts = cut_nearest(weights, self.starts, length)
+        own = counts * alone[:, None] ** 2
+        # At a high rate no such stretch is free of the beat before, and the level falls back on the mean.
+        return float(
+            (own * cut_nearest(self.lead.x, self.starts, length)).sum() / (own.sum() + 0.003 * counts.sum() + TINY)
+        )
 
     def average(self, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """What to add to each class's template to account for ``residual``, and the total weight behind each sample."""

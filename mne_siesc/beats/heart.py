@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._base.filters import moving_sum
 from .._base.noise import TINY, median
 from .._base.types import Floats
-from .._base.windows import cut_nearest
+from .._base.windows import cut, cut_nearest
 from .tracking import Track
 from .types import distance_to_nearest
 
@@ -18,10 +19,14 @@ DOUBT = 8.0
 SEEN_SECONDS = 15.0
 # The mean frequency of an adult QRS above 15 Hz is 18 to 43 Hz. That of a motor unit is 55 Hz or more.
 FASTEST_QRS_HZ = 52.0
+# The slope of even the broadest QRS, beside a tall T wave, has its power above this frequency.
+SLOWEST_QRS_HZ = 4.0
 # Sinus rhythm changes by far less than this share from one interval to the next.
 IRREGULAR = 0.15
 # By chance, the log of the muscle's power varies by less than this over the cycle.
 LOCKED = 1.2
+# Once whitened, a QRS has more than this many times the energy of its T wave.
+STANDS_OUT = 2.0
 
 
 def is_heart(track: Track) -> bool:
@@ -38,6 +43,8 @@ def is_heart(track: Track) -> bool:
         return False
     evidence, quality = median(beats.evidence), track.templates.quality + TINY**0.25
     channel = int(quality.argmax())
+    if not _stands_out(track, channel, median(intervals)):
+        return False
     irregular, rivals = _irregularity(intervals) > IRREGULAR, _rivals(track, evidence)
     too_fast = _mean_frequency(track, channel) > FASTEST_QRS_HZ
     doubts = sum([seen < 0.8 * recorded, rivals > 0.2, too_fast, _muscle_locking(track, channel)])
@@ -47,6 +54,18 @@ def is_heart(track: Track) -> bool:
     doubts += 6 * sum([rivals > 0.8, too_fast and irregular])
     n_channels = np.sqrt(quality).sum() ** 2 / quality.sum()
     return bool(evidence > NEEDED + np.sqrt(n_channels) * (SELF_MATCH / len(beats) + DOUBT * doubts))
+
+
+def _stands_out(track: Track, channel: int, interval: float) -> bool:
+    """Whether the beats are brief, and more repeats at them than half an interval later. A steady wave fails this."""
+    positions, length = track.beats.positions[track.beats.classes == 0][:48], track.view.grid.length // 3
+    grid = track.view.grid
+    mean = cut(track.view.slopes[channel], positions - grid.before, grid.length).mean(axis=0)
+    if np.sum(np.diff(mean) ** 2) * (grid.sfreq * grid.pace.scale / (2 * np.pi * SLOWEST_QRS_HZ)) ** 2 < mean @ mean:
+        return False
+    later = cut(track.white.signal[channel], positions + (interval - length) / 2, length)
+    repeating = median(np.einsum("bl,bl->b", later[1:], later[:-1]))
+    return bool(moving_sum(track.templates.shapes[0, channel] ** 2, 0, length).max() > STANDS_OUT * repeating)
 
 
 def _irregularity(intervals: Floats) -> float:

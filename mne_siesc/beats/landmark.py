@@ -37,13 +37,13 @@ class Detection:
         return cls(beats, np.zeros((0, 0, 0)))
 
 
-def locate(view: View, beats: Beats, weights: Floats) -> Detection:
-    """Move each beat to the landmark of its class, in the channel with the highest of ``weights``.
+def locate(view: View, beats: Beats, channel: int) -> Detection:
+    """Move each beat to the landmark of its class, as it shows in one channel.
 
     For the main class that is the peak of the largest deflection. A ventricular beat may have several of one size,
     so the other classes are marked as far from the centre of their energy as the main class is.
     """
-    grid, channel = view.grid, int(weights.argmax())
+    grid = view.grid
     reach = grid.samples(SEARCH_SECONDS + LEVEL_SECONDS)
     slopes = np.stack([cut(x, beats.positions - reach, 2 * reach + 1) for x in view.slopes], axis=1)
     counts = view.learnable(beats.positions) / (np.einsum("bcl,bcl->bc", slopes, slopes) + 1e-12) + 1e-30

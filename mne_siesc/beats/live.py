@@ -6,7 +6,6 @@ import numpy as np
 
 from .._base.filters import RESAMPLING_REACH, convolve, decimate, moving_sum
 from .._base.types import Floats, Ints
-from .landmark import locate
 from .matching import find_candidates
 from .rhythm import Rhythm
 from .tracking import Track
@@ -31,10 +30,9 @@ class Spotter:
     landmarks: Floats  # per class, how many samples of the recording its event lies after its position
 
     @classmethod
-    def of(cls, track: Track, channels: Ints) -> "Spotter":
-        """Carry on from the end of a track through ``channels``."""
+    def of(cls, track: Track, channels: Ints, located: Beats) -> "Spotter":
+        """Carry on from the end of a track through ``channels``, whose beats have their events at ``located``."""
         view, beats = track.view, track.beats
-        located = locate(view, beats, track.templates.quality).beats
         landmarks = [
             located.positions[located.classes == k].mean()
             - view.grid.factor * beats.positions[beats.classes == k].mean()

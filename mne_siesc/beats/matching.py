@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.filters import correlate
-from .._base.jit import kernel
+from .._base.jit import kernel, summing_kernel
 from .._base.types import Floats
 from .types import Beats
 
@@ -60,7 +60,7 @@ def _score_peaks(match: Floats, energy: Floats, sizes: Floats, freedom: float, f
         # One branch, not three: most samples fail it unpredictably.
         if not ((fit[t] > 0.02) & (fit[t] > fit[t - 1]) & (fit[t] >= fit[t + 1])):
             continue
-        shift = (fit[t - 1] - fit[t + 1]) / (2 * (fit[t - 1] - 2 * fit[t] + fit[t + 1]))
+        shift = min(max((fit[t + 1] - fit[t - 1]) / (2 * max(2 * fit[t] - fit[t - 1] - fit[t + 1], 1e-300)), -0.5), 0.5)
         evidence = fitted = expected = 0.0
         for c in range(n_channels):
             size, total = sizes[c], energy[c, t]
@@ -82,7 +82,7 @@ def _score_peaks(match: Floats, energy: Floats, sizes: Floats, freedom: float, f
     return count
 
 
-@kernel
+@summing_kernel
 def _slide(rows: Floats, shapes: Floats, step: int, work: Floats, out: Floats) -> None:
     length, n_lags = np.uint64(shapes.shape[1]), work.shape[1]
     for row in range(len(rows)):
@@ -103,6 +103,6 @@ def _slide(rows: Floats, shapes: Floats, step: int, work: Floats, out: Floats) -
             peak, shift = work[1, best], 0.0
             if 0 < best < n_lags - 1:
                 left, right = work[1, best - 1], work[1, best + 1]
-                shift = (left - right) / (2 * (left - 2 * peak + right))
+                shift = min(max((right - left) / (2 * max(2 * peak - left - right, 1e-300)), -0.5), 0.5)
                 peak += (right - left) * shift / 4
             out[0, row, shape], out[1, row, shape] = min(peak, 1.0), best + shift - (n_lags - 1) / 2

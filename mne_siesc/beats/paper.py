@@ -7,7 +7,7 @@ from .._base.background import baseline
 from .._base.noise import TINY
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Floats, Ints
+from .._base.types import Bools, Floats, Ints
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
@@ -19,7 +19,9 @@ def detect_paper(signals: Signals, pace: Pace, params: SIParams) -> Beats:
 
     The paper has one channel, with no offset. Of several, the one whose G** is most concentrated is used.
     """
-    analyses = [_landmarks(*centred(signals, channel, pace), params) for channel in range(len(signals.data))]
+    analyses = [
+        _landmarks(*centred(signals, channel, pace), signals.suspect, params) for channel in range(len(signals.data))
+    ]
     _, landmarks, values = max(analyses, key=lambda analysis: analysis[0])
     if not len(landmarks):
         return Beats.none()
@@ -28,17 +30,18 @@ def detect_paper(signals: Signals, pace: Pace, params: SIParams) -> Beats:
     return Beats.at(np.array([group[value.argmin()] for group, value in groups]))
 
 
-def centred(signals: Signals, channel: int, pace: Pace) -> tuple[Floats, np.ndarray]:
+def centred(signals: Signals, channel: int, pace: Pace) -> tuple[Floats, Bools]:
     """A channel less its offset and drift, and the mask of its recorded samples."""
     x = signals.data[channel]
     recorded = spans.outside(signals.gaps[channel], len(x))
     return (x - baseline(x, recorded, signals.sfreq * pace.scale)) * recorded, recorded
 
 
-def _landmarks(x: Floats, recorded: np.ndarray, params: SIParams) -> tuple[float, Ints, Floats]:
+def _landmarks(x: Floats, recorded: Bools, suspect: Ints, params: SIParams) -> tuple[float, Ints, Floats]:
     """How concentrated G** is, the landmarks at which it passes the threshold, and the signal there."""
     lines = find_lines(x, params)
     intensity = event_intensity(lines, params, len(x)) * recorded
-    intensity *= recorded.sum() / (intensity.sum() + TINY)
+    trusted = recorded & spans.outside(suspect, len(x))
+    intensity *= trusted.sum() / (intensity[trusted].sum() + TINY**0.5)
     landmarks = lines.origins[intensity[lines.origins] > params.threshold]
     return float(np.minimum(intensity, 2 * params.threshold).var()), landmarks, x[landmarks]

@@ -102,12 +102,15 @@ def _best_path(
 ) -> int:
     # `settled` is the best series that ended over a refractory period ago. It can be resumed at the highest cost.
     settled, settled_total, passed, last = -1, 0.0, 0, -1
+    cheapest = costs.min()  # what the first beat costs
     for i in range(len(positions)):
         while positions[passed] <= positions[i] - refractory:
             if totals[passed] > settled_total:
                 settled, settled_total = passed, totals[passed]
             passed += 1
-        best, previous[i] = settled_total - costs[-1] if settled >= 0 else -costs.min(), settled
+        best, previous[i] = -cheapest, -1
+        if settled_total - costs[-1] > best:
+            best, previous[i] = settled_total - costs[-1], settled
         for j in range(passed - 1, -1, -1):
             index = int((positions[i] - positions[j]) * BINS_PER_UNIT / usual[i])
             if index >= len(costs):

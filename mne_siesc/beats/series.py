@@ -70,7 +70,7 @@ class Series:
         self.parts = [Beats.none()]
 
     def add(self, block: Block, detection: Detection) -> tuple[Beats, Beats]:
-        """Add the next block's own beats. Returns all its beats, and its own, in its samples and the series' classes."""
+        """Add the next block's own beats. Returns all its beats, and its own, in its samples and our classes."""
         beats = self.catalogue.enter(detection)
         slack = SEAM_SECONDS * self.method.sfreq * self.method.pace.scale
         placed = beats.moved(block.to_recording(beats.positions))

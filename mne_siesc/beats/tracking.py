@@ -60,7 +60,9 @@ def follow(view: View, seeds: Beats) -> Steps[Track | None]:
         beats = beats.moved(beats.positions + templates.lateness(rows, beats))
         yield
         odd = find_oddities(view, white, beats, templates)
-        track = Track(view, white, beats, templates, rhythm, candidates, odd.beats[odd.misfits < 0])
+        track = Track(
+            view, white, beats, templates, rhythm, candidates, odd.beats[(odd.misfits < 0) & (odd.beats.evidence > 0)]
+        )
         yield
         beats = add_classes(view, white, beats, odd, rhythm)
         if beats is not track.beats:
@@ -90,7 +92,7 @@ def _settled(track: Track, start: Beats, round_: int) -> bool:
 
 def _all_sure(beats: Beats, view: View) -> bool:
     """Whether next to no beat is weak, and next to none seems to be missing."""
-    recorded = view.recorded.any(axis=0)
+    recorded = np.logical_or.reduce(view.recorded)
     intervals = np.diff(beats.positions, prepend=recorded.argmax(), append=len(recorded) - recorded[::-1].argmax())
     missing = (intervals // (1.6 * median(intervals) + 1)).sum()
     return bool(np.count_nonzero(beats.evidence < SURE) + missing <= SETTLED_SHARE * len(beats))

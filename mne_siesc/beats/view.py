@@ -131,4 +131,4 @@ class View:
     def learnable(self, positions: Floats) -> Bools:
         """Whether the window at each position is whole and trusted, in each channel: (beats, channels)."""
         at = (np.arange(6)[:, None] * (self.grid.length / 5) - self.grid.before + positions).astype(np.int64)
-        return (self.settled.take(at, axis=1, mode="clip") & self.trusted.take(at, mode="clip")).all(axis=1).T
+        return np.logical_and.reduce(self.settled.take(at, 1, mode="clip") & self.trusted.take(at, mode="clip"), 1).T

@@ -80,7 +80,7 @@ def _in_lead(lead: Lead, beats: Beats, wave: str) -> tuple[float, Floats]:
         if length < lead.samples(0.08):
             continue
         present, likeness = _present(cut_nearest(level, at + int(first), length), tuning)
-        upright = np.mean(lead.x[at.astype(np.int64)] - bridged[at.astype(np.int64)]) > 0
+        upright = float(np.mean(lead.x[at.astype(np.int64)] - bridged[at.astype(np.int64)])) > 0
         peaks = _peaks(
             intensities, level, at + int(first), length, expected - first, lead.samples(tuning.wander), upright
         )
@@ -129,7 +129,7 @@ def _peaks(
     height = np.median(rows, axis=0) * np.exp(-0.5 * ((np.arange(length) - expected) / spread) ** 2)
     modes = np.array([np.median(cut_nearest(x, starts, length), axis=0) for x in intensities])
     scores = np.sqrt(modes) * height * np.array([[1], [-DISCORDANT]] if upright else [[DISCORDANT], [-1]])
-    inverted, usual = np.unravel_index(np.argmax(scores), (2, length))
+    inverted, usual = divmod(int(np.argmax(scores)), length)
     near = slice(max(0, usual - wander), usual + wander + 1)
     tops = rows[:, near] * (-1 if inverted else 1)
     return starts + near.start + tops.argmax(axis=1)

@@ -11,7 +11,7 @@ from .._base.steps import Steps, complete
 from .._base.types import Floats, Ints
 from .._base.windows import add_rows, cut, taper
 from ..beats.types import Beats
-from .faults import add_half_beats, clipped_samples, limit_to_rails
+from .faults import add_half_beats, clipped_samples, limit_to_rails, seen_whole
 from .templates import Model, learn
 from .variation import fit_beats
 
@@ -28,6 +28,7 @@ def estimate_adaptive(signals: Signals, channel: int, beats: Beats, pace: Pace) 
     """The heart's part of one channel of a block, or None if it has none."""
     x, second = signals.data[channel], signals.sfreq * pace.scale
     beats = beats[(beats.evidence > SURE) | ~spans.contain(signals.suspect, beats.positions)]
+    beats = seen_whole(signals, beats, second)
     clipped = clipped_samples(x, signals.gaps[channel], second)
     model = complete(learn_unclipped(signals, channel, beats, pace, clipped))
     if model is None:

@@ -11,6 +11,7 @@ from .._base.steps import Steps
 from .._base.types import Floats
 from .._base.windows import add_rows, taper
 from ..beats.cycles import AFTER_SECONDS
+from ..beats.landmark import Catalogue
 from ..beats.live import context, latency
 from ..beats.types import FAR
 from ..beats.view import Grid
@@ -29,6 +30,8 @@ RETRY_SECONDS = 0.5
 CLEAR_MARGIN = 4.0
 # One step of learning is taken in each hop for so many channels.
 CHANNELS_PER_STEP = 8
+# Past shapes are kept so that events stay on one point of the QRS. With more than this, they are forgotten.
+MOST_SHAPES = 16
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Engine:
         self.pending: Pending | None = None
         self.confirmed: list[int] = []
         self._study: Steps[Knowledge | None] | None = None
+        self._catalogue = Catalogue(self.grid)
         self._previous, self._last_clear = -FAR, 0.0
         self._next_study, self._learn_from = round(pace.min_seconds * sfreq), 0
 
@@ -86,7 +90,10 @@ class Engine:
             if lost:
                 self.knowledge, self._learn_from = None, max(0, now - round(SHORT_MEMORY_SECONDS * self.second))
             count = min(now - self._learn_from, self.memory)
-            self._study, self._next_study = study(self.line.recent(count), self.sfreq, self.pace), now + count // 4
+            if len(self._catalogue.shapes) > MOST_SHAPES:
+                self._catalogue = Catalogue(self.grid)
+            self._study = study(self.line.recent(count), self.sfreq, self.pace, self._catalogue)
+            self._next_study = now + count // 4
         elif self._study is not None:
             try:
                 next(self._study)
@@ -104,7 +111,7 @@ class Engine:
         for channel in np.flatnonzero(~(np.abs(recent) < LARGEST).all(axis=1)):
             fill_gaps(recent[channel], self.sfreq)
         for channel in np.flatnonzero((recent[:, -still:] == recent[:, -1:]).all(axis=1)):
-            self.line.spare(channel, still)
+            self.line.spare(int(channel), still)
         found = spotter.spot(recent, self.hop)
         margins = spotter.margins(found, self._previous - first)
         if margins.max(initial=0) <= (self.pending.margin if self.pending else 0):

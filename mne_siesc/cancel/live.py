@@ -12,18 +12,19 @@ from .._base.steps import Steps
 from .._base.types import Floats
 from .._base.windows import cut, taper
 from ..beats.adaptive import find_track
+from ..beats.landmark import Catalogue, locate
 from ..beats.live import Spotter
 from ..beats.view import View
 from .adaptive import learn_unclipped
-from .faults import clipped_samples
-from .shapes import known_shapes, signal_variance
+from .faults import USUAL_GAIN, clipped_samples
+from .shapes import fit_effort, known_shapes, signal_variance
 from .templates import Model
 from .variation import CAUTION, QRS, power_above
 
 # Beats are sought in only the best few channels, which keeps each hop short.
 SPOTTING_CHANNELS = 3
-# A beat whose size is this many standard errors from 1, and off by over this factor, is fitted at its own size.
-SURPRISE, USUAL_GAIN = 4.0, 1.5
+# A beat whose size is unusual, and this many standard errors from 1, is fitted at its own size.
+SURPRISE = 4.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class BeatFitter:
     band: Floats
     shapes: Floats  # (n_classes, n_shapes, QRS length)
     variances: Floats  # (n_classes, n_shapes)
+    trends: Floats  # (n_classes, 2, QRS length) the usual change: a constant, and one that grows with the EMG
 
     @classmethod
     def of(cls, model: Model) -> "BeatFitter":
@@ -48,14 +50,16 @@ class BeatFitter:
         starts, qrs, window = cycles.starts + first, slice(first, first + length), QRS.taper(model)
         rows = cut(cycles.without(model.white, model.templates), starts, length) / cycles.sizes[:, None]
         noise, whole = CAUTION * power_above(rows, band) + 1e-12, model.learnable_between(starts, length)
-        shapes = np.array([known_shapes(template[qrs] * window, band) @ band for template in model.templates])
-        shapes *= np.sqrt(window)
-        variances = np.zeros(shapes.shape[:2])
+        basis, effort = band * np.sqrt(window), np.column_stack([np.ones(len(noise)), np.sqrt(noise)])
+        known = np.array([known_shapes(template[qrs] * window, band) for template in model.templates])
+        shapes, variances, trends = known @ basis, np.zeros(known.shape[:2]), np.zeros((len(known), 2, length))
         for label in np.intersect1d(cycles.classes[whole], np.arange(len(shapes))):
             own = whole & (cycles.classes == label)
-            variances[label] = signal_variance((rows[own] @ shapes[label].T) ** 2, noise[own])
+            fitted = fit_effort(rows[own] @ basis.T, noise[own], known[label], effort[own, 1:]) @ basis
+            trends[label] = np.linalg.lstsq(effort[own], fitted)[0] * np.array([[unit], [1]])
+            variances[label] = signal_variance(((rows[own] - fitted) @ shapes[label].T) ** 2, noise[own]) * unit**2
         templates = model.templates * unit
-        return cls(cycles.lead.factor, cycles.before, qrs, model.whitener, templates, band, shapes, variances * unit**2)
+        return cls(cycles.lead.factor, cycles.before, qrs, model.whitener, templates, band, shapes, variances, trends)
 
     def fit(self, recent: Floats, position: float, label: int) -> Floats:
         """The beat at a position of the recent samples, from ``before * factor`` samples before it."""
@@ -63,14 +67,18 @@ class BeatFitter:
         white = convolve(decimate(recent - recent.mean(), self.factor), self.whitener)
         qrs, start = template[self.qrs], position / self.factor - self.before + self.qrs.start
         rest = cut(white, np.array([start]), len(qrs)) - qrs
+        # So short a stretch does not show the baseline, so offsets are left out of the fit.
+        rest, qrs = rest - rest.mean(), qrs - qrs.mean()
         size = qrs @ qrs + TINY
         gain = 1 + float(rest[0] @ qrs) / size
         own_rest = rest + (1 - gain) * qrs
         unusual = not 1 / USUAL_GAIN < gain < USUAL_GAIN and (gain - 1) ** 2 * size > SURPRISE**2 * np.mean(own_rest**2)
         estimate = template * (max(gain, 0.0) if unusual else 1.0)
         if not unusual:
-            gains = self.variances[label] / (self.variances[label] + CAUTION * power_above(rest, self.band) + TINY)
-            estimate[self.qrs] += (shapes @ rest[0] * gains) @ shapes
+            noise = CAUTION * power_above(rest, self.band)[0]
+            usual = self.trends[label, 0] + np.sqrt(noise) * self.trends[label, 1]
+            gains = self.variances[label] / (self.variances[label] + noise + TINY)
+            estimate[self.qrs] += usual + (shapes @ (rest[0] - usual) * gains) @ shapes
         plain = invert(estimate, self.whitener) * taper(len(estimate), 0, len(estimate) // 16)
         return interpolate(plain, self.factor, len(plain) * self.factor)
 
@@ -83,7 +91,7 @@ class Knowledge:
     fitters: dict[int, BeatFitter]
 
 
-def study(history: Floats, sfreq: float, pace: Pace) -> Steps[Knowledge | None]:
+def study(history: Floats, sfreq: float, pace: Pace, catalogue: Catalogue) -> Steps[Knowledge | None]:
     """Learn from a copy of the recent samples, as the batch code does from a block. None if they show no heart."""
     signals, views = Signals.filled(history, sfreq), []
     for channel in range(len(history)):
@@ -94,9 +102,10 @@ def study(history: Floats, sfreq: float, pace: Pace) -> Steps[Knowledge | None]:
     if found is None:
         return None
     yield
-    beats, fitters = found[0].beats, {}
-    beats = beats.moved(beats.positions * view.grid.factor)
-    spotter = Spotter.of(*found)
+    (track, channels), fitters = found, {}
+    beats = track.beats.moved(track.beats.positions * view.grid.factor)
+    detection = locate(view, track.beats, channels[track.templates.quality.argmax()])
+    spotter = Spotter.of(track, channels, detection.beats.moved(catalogue.enter(detection).positions))
     for channel, x in enumerate(signals.data):
         yield
         clipped = clipped_samples(x, signals.gaps[channel], sfreq * pace.scale)

@@ -17,8 +17,8 @@ def estimate_paper(signals: Signals, channel: int, beats: Beats, pace: Pace, win
     x, recorded = centred(signals, channel, pace)
     length = max(1, round(window))
     starts = np.rint(beats.positions) - length // 2
-    rows, masks = cut_nearest(x, starts, length), cut_nearest(recorded * 1.0, starts, length)
-    whole = cut_nearest(spans.outside(signals.suspect, len(x)) * recorded * 1.0, starts, length).all(axis=1)
+    rows, masks = cut_nearest(x, starts, length), cut_nearest(recorded.astype(float), starts, length)
+    whole = cut_nearest((spans.outside(signals.suspect, len(x)) & recorded).astype(float), starts, length).all(axis=1)
     if not whole.any():
         return None
     template = rows[whole].mean(axis=0)

@@ -1,6 +1,7 @@
 """Fit rows of beat plus white noise. Each shape is scaled by signal / (signal + noise), so that EMG is not fitted.
 
-Each row is a spectrum, in a basis of `cosines`. ``noise`` is the power of the noise in each row, and the result has the shape of ``rows``.
+Each row is a spectrum, in a basis of `cosines`. ``noise`` is the power of the noise in each row, and
+``colour`` its covariance for a power of 1. The result has the shape of ``rows``.
 """
 
 from functools import cache
@@ -19,7 +20,9 @@ MIN_BEATS_TO_LEARN = 12
 # So many neighbouring frequencies share one estimate of variance.
 BAND_WIDTH = 4
 # A shape is used as far as the beats' variance along it exceeds the noise's by this many standard errors.
-SIGNIFICANCE = 1.0
+SIGNIFICANCE = 2.5
+# A trend with effort is used as far as its square exceeds this many times what chance gives.
+EFFORT_STRICTNESS = 4.0
 # The top of a basis, in cycles a sample. What lies above it shows the level of the noise.
 HIGHEST = 0.3
 
@@ -39,15 +42,33 @@ def cosines(length: int, highest: float) -> Floats:
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
-def fit_known(rows: Floats, noise: Floats, known: Floats) -> Floats:
+def fit_effort(rows: Floats, noise: Floats, known: Floats, effort: Floats) -> Floats:
+    """Fit what goes with the columns of ``effort``: along each known shape, and then in each band.
+
+    A breath moves the heart just when its EMG hides the beat. One beat cannot show that change, but many can.
+    """
+    if len(rows) < MIN_BEATS_TO_LEARN:
+        return np.zeros(rows.shape)
+    weights = 1 / np.sqrt(np.maximum(noise, (rows**2).mean(axis=1)))[:, None]
+    trends = np.linalg.qr(np.column_stack([np.ones(len(rows)), effort]) * weights)[0]
+    along = trends.T @ (rows * weights)
+    scatter, scores = rows * weights - trends @ along, along @ known.T
+    rest = along - scores @ known
+    scores *= _above_chance(scores**2, ((scatter @ known.T) ** 2).mean(axis=0))
+    chance = _band_means((scatter - scatter @ known.T @ known) ** 2).mean(axis=0)
+    rest *= _above_chance(_band_means(rest**2), chance)[:, np.arange(rows.shape[1]) // BAND_WIDTH]
+    return trends @ (scores @ known + rest) / weights
+
+
+def fit_known(rows: Floats, noise: Floats, known: Floats, colour: Floats) -> Floats:
     """Fit given shapes, in the mixtures in which they vary together."""
     if len(rows) >= MIN_BEATS_TO_LEARN:
         known = np.linalg.eigh(_scatter(rows @ known.T, noise))[1].T @ known
     scores = rows @ known.T
-    return (scores * wiener_gains(scores**2, noise)) @ known
+    return (scores * wiener_gains(scores**2 / _loudness(known, colour), noise)) @ known
 
 
-def fit_learnt(rows: Floats, noise: Floats) -> Floats:
+def fit_learnt(rows: Floats, noise: Floats, colour: Floats) -> Floats:
     """Fit the principal shapes of the other rows."""
     fitted = np.zeros(rows.shape)
     if len(rows) < MIN_BEATS_TO_LEARN:
@@ -60,7 +81,7 @@ def fit_learnt(rows: Floats, noise: Floats) -> Floats:
     scores = np.empty((len(rows), count))
     for fold, basis in zip(folds, shapes, strict=True):
         scores[fold] = rows[fold] @ basis
-    scores *= wiener_gains(scores**2, noise)
+    scores *= wiener_gains(scores**2 / np.mean([_loudness(basis.T, colour) for basis in shapes], axis=0), noise)
     for fold, basis in zip(folds, shapes, strict=True):
         fitted[fold] = scores[fold] @ basis.T
     return fitted
@@ -70,26 +91,41 @@ def fit_bands(rows: Floats, noise: Floats) -> Floats:
     """Fit variation that has no shape, but only a spectrum."""
     if len(rows) < MIN_BEATS_TO_LEARN:
         return np.zeros(rows.shape)
-    group = np.arange(rows.shape[1]) // BAND_WIDTH
-    powers = rows**2 @ (group[:, None] == np.unique(group)) / np.bincount(group)
-    return rows * wiener_gains(powers, noise)[:, group]
+    return rows * wiener_gains(_band_means(rows**2), noise, BAND_WIDTH)[:, np.arange(rows.shape[1]) // BAND_WIDTH]
 
 
-def wiener_gains(powers: Floats, noise: Floats) -> Floats:
+def wiener_gains(powers: Floats, noise: Floats, pooled: int = 1) -> Floats:
     """Signal / (signal + noise) for each row and shape."""
-    spread = signal_variance(powers, noise)
+    spread = signal_variance(powers, noise, pooled)
     return spread / (spread + noise[:, None])
 
 
-def signal_variance(powers: Floats, noise: Floats) -> Floats:
-    """By how much the rows' power along each shape surely exceeds their noise. Quiet rows count most."""
+def signal_variance(powers: Floats, noise: Floats, pooled: int = 1) -> Floats:
+    """By how much the rows' power along each shape surely exceeds their noise. Quiet rows count most.
+
+    Each power is the mean of ``pooled`` squares.
+    """
     excess = powers - noise[:, None]
     spread = np.zeros(powers.shape[1])
     for _ in range(3):
         weights = 1 / (noise[:, None] + spread) ** 2 + TINY
         spread = np.maximum((weights * excess).sum(axis=0) / weights.sum(axis=0), 0)
-    error = np.sqrt(2 * ((weights * noise[:, None]) ** 2).sum(axis=0)) / weights.sum(axis=0)
+    error = np.sqrt(2 / pooled * ((weights * noise[:, None]) ** 2).sum(axis=0)) / weights.sum(axis=0)
     return np.maximum(spread - SIGNIFICANCE * error, 0)
+
+
+def _loudness(shapes: Floats, colour: Floats) -> Floats:
+    """How many times louder than white noise, if at all, the noise is along each shape."""
+    return np.maximum(((shapes @ colour) * shapes).sum(axis=1), 1)
+
+
+def _above_chance(powers: Floats, chance: Floats) -> Floats:
+    return np.maximum(1 - EFFORT_STRICTNESS * chance / (powers + TINY**0.5), 0)
+
+
+def _band_means(powers: Floats) -> Floats:
+    group = np.arange(powers.shape[1]) // BAND_WIDTH
+    return powers @ (group[:, None] == np.arange(group[-1] + 1)) / np.bincount(group)
 
 
 def _scatter(scores: Floats, noise: Floats) -> Floats:

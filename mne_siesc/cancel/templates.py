@@ -12,11 +12,12 @@ from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps
 from .._base.types import Bools, Floats, Ints
-from .._base.windows import cut, taper
+from .._base.windows import cut, cut_nearest, taper
 from ..beats.cycles import Cycles, Lead
 from ..beats.model import lasting_gain
 from ..beats.types import Beats
 from .denoise import denoise
+from .shapes import cosines
 
 # Nearly all of an adult's ECG lies below 200 Hz. What does not is left to `fine_detail`.
 CANCELLING_SFREQ = 500.0
@@ -26,9 +27,9 @@ WHITENER_FLOOR = 0.04
 # The EMG's level is taken over this time each way: short beside a breath.
 LEVEL_SECONDS = 0.15
 # A part of a template is kept if its power is this many times its noise's.
-STRICTNESS = 3.0
-# A channel has a heart if, judged this much more strictly, so many times the variance of its noise are left.
-TEST_STRICTNESS, TEST_ENERGY = 5.0, 12.0
+STRICTNESS = 5.0
+# A channel has a heart if what repeats in this band, this near to the beats, is so many SDs above chance.
+TEST_HZ, TEST_SECONDS, TEST_SDS = 60.0, 0.12, 8.0
 
 
 @dataclass(frozen=True)
@@ -75,27 +76,45 @@ def learn(signals: Signals, channel: int, beats: Beats, pace: Pace, avoid: Ints)
     whitener = fit_whitener(residual - drift, learnable, order, WHITENER_FLOOR)
     white = convolve(lead.x - drift, whitener) * settled
     templates = np.array([convolve(template, whitener) for template in rough])
-    cycles = _sized(cycles, white, templates, settled)
+    cycles = _sized(cycles, white, templates, learnable)
     yield
     residual = cycles.without(white, templates)
-    step, totals = cycles.average(residual, learnable / local_power(residual, settled, reach))
+    weights = learnable / local_power(residual, settled, reach)
+    if _significance(cycles, white, weights) < TEST_SDS:
+        return None
+    step, totals = cycles.average(residual, weights)
     templates += step
     yield
-    if (denoise(templates[:2], 1 / totals[:2], lead.second, TEST_STRICTNESS) ** 2 * totals[:2]).sum() < TEST_ENERGY:
-        return None
     edge = lead.samples(0.03)
     templates = denoise(templates, 1 / totals, lead.second, STRICTNESS) * taper(cycles.length, edge, edge)
     return Model(cycles, whitener, white, settled, learnable, templates)
 
 
-def _sized(cycles: Cycles, white: Floats, templates: Floats, settled: Bools) -> Cycles:
+def _significance(cycles: Cycles, white: Floats, weights: Floats) -> float:
+    """How far the beats of the commonest classes agree, in SDs of what noise of their own colour and level gives."""
+    reach = cycles.lead.samples(TEST_SECONDS)
+    band = cosines(2 * reach, TEST_HZ / cycles.lead.second)[2:]
+    rows = cut(white, cycles.positions - reach, 2 * reach) @ band.T / cycles.sizes[:, None]
+    counts = cut_nearest(weights, cycles.positions - reach, 2 * reach).min(axis=1) * cycles.sizes**2
+    agreement, variance = 0.0, TINY
+    for own in (cycles.classes == 0, cycles.classes == 1):
+        if np.count_nonzero(counts[own]) > 1:
+            total = counts[own] @ rows[own]
+            scatter = (rows[own] - total / counts[own].sum()) * counts[own, None]
+            sizes = (scatter**2).sum(axis=1)
+            agreement += total @ total - counts[own] ** 2 @ (rows[own] ** 2).sum(axis=1)
+            variance += 2 * abs(((scatter.T @ scatter) ** 2).sum() - sizes @ sizes)
+    return agreement / np.sqrt(variance)
+
+
+def _sized(cycles: Cycles, white: Floats, templates: Floats, learnable: Bools) -> Cycles:
     """Give each beat the size of its neighbours, where that has changed for good."""
     reach = cycles.lead.samples(0.08)
     qrs = templates[0, cycles.before - reach : cycles.before + reach]
     rows = cut(white, cycles.positions - reach, 2 * reach)
     gains = rows @ qrs / (qrs @ qrs + TINY)
     explained = gains**2 * (qrs @ qrs) / (np.einsum("bl,bl->b", rows, rows) + TINY)
-    whole = settled.take(np.rint(cycles.positions + np.array([[-reach], [reach]])).astype(np.int64), mode="clip").all(
+    whole = learnable.take(np.rint(cycles.positions + np.array([[-reach], [reach]])).astype(np.int64), mode="clip").all(
         axis=0
     )
     level = lasting_gain(cycles.positions, gains, explained * whole * (cycles.classes == 0), cycles.positions)

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._base.noise import local_power
 from .._base.types import Floats
-from .._base.windows import add_rows, cut, taper
+from .._base.windows import add_rows, cut, cut_nearest, taper
 from ..beats.types import ODD
 from .denoise import denoise
-from .shapes import cosines, fit_bands, fit_known, fit_learnt, known_shapes
+from .shapes import cosines, fit_bands, fit_effort, fit_known, fit_learnt, known_shapes
 from .templates import LEVEL_SECONDS, Model
 
 
@@ -37,8 +37,10 @@ class Part:
 
 P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
 EDGE_SECONDS = 0.03
+# The colour of the noise is measured from few windows, so it is taken this much higher too.
+COLOUR_CAUTION = 1.3
 # The noise under a beat is taken this much higher than measured: EMG eaten is worse than ECG left.
-CAUTION = 1.25
+CAUTION = 1.2
 # A beat is treated on its own if the power left in this part is so many times the noise's.
 MISFIT_PART, MISFIT, MISFIT_STRICTNESS = Part(-0.15, 0.21, 45), 2.0, 3.0
 # What has this many times the energy of any template is no beat, and is left alone.
@@ -55,39 +57,54 @@ def fit_beats(model: Model) -> Floats:
 
 
 def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -> Floats:
-    """Take the variation of one part of every beat out of ``residual``. Returns the power of the EMG under each."""
+    """Take the variation of one part of every beat out of ``residual``. Returns the most EMG power under each."""
     cycles, lead = model.cycles, model.cycles.lead
     starts, length, band = part.window(model)
     rows = cut(residual, starts, length)
-    noise = _noise(rows, band, level, starts, lead.samples(0.08))
+    apart = lead.samples(0.08)
+    sides = level.take((starts + np.array([[-apart], [length + apart]])).astype(np.int64), mode="clip")
+    # The EMG under a beat is judged from above the beat's band, and from either side of it.
+    judged = CAUTION * np.maximum(power_above(rows, band), np.sqrt(sides.prod(axis=0)))
+    noise = np.minimum(np.einsum("bl,bl->b", rows, rows) / length, judged) + 1e-12
     # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
     window = part.taper(model)
     basis, whole = band * np.sqrt(window), model.learnable_between(starts, length)
     classes, sizes = cycles.classes[whole], cycles.sizes[whole]
     spectra, quiet = (rows @ basis.T)[whole] / sizes[:, None], noise[whole] / sizes**2
-    fitted = np.zeros(spectra.shape)
+    before, after = np.sqrt(sides[:, whole]) / sizes
+    effort = np.column_stack([before + after, before - after])
+    fitted, colour = np.zeros(spectra.shape), _colour(residual, level, starts[whole], basis)
     for label, template in enumerate(model.templates):
         if (own := classes == label).any():
             known = known_shapes(cut(template, starts[:1] - cycles.starts[:1], length)[0] * window, band)
-            fitted[own] = fit_known(spectra[own], quiet[own], known)
             if part is QRS:
-                fitted[own] += fit_learnt(spectra[own] - spectra[own] @ known.T @ known, quiet[own])
+                fitted[own] = fit_effort(spectra[own], quiet[own], known, effort[own])
+                rest = spectra[own] - fitted[own]
+                fitted[own] += fit_known(rest, quiet[own], known, colour) + fit_learnt(
+                    rest - rest @ known.T @ known, quiet[own], colour
+                )
+            else:
+                fitted[own] = fit_known(spectra[own], quiet[own], known, colour)
     fitted += fit_bands(spectra - fitted, quiet * window.mean())
     add_rows(residual, fitted @ basis, starts[whole], gains=-sizes)
-    return noise
+    return np.maximum(noise, sides.max(axis=0))
+
+
+def _colour(residual: Floats, level: Floats, starts: Floats, basis: Floats) -> Floats:
+    """The covariance of the noise for a power of 1, from half-way between the windows.
+
+    A short filter cannot whiten a narrow peak, such as the alpha rhythm, which would then pass for variation.
+    """
+    between = ((starts[1:] + starts[:-1]) / 2).astype(np.int64)
+    powers = level.take(between + basis.shape[1] // 2, mode="clip")
+    spectra = cut_nearest(residual, between, basis.shape[1]) @ basis.T / np.sqrt(powers)[:, None]
+    return COLOUR_CAUTION * spectra.T @ spectra / max(len(spectra), 1)
 
 
 def power_above(rows: Floats, band: Floats) -> Floats:
     """The power of each row in the frequencies above ``band``."""
     outside = np.einsum("bl,bl->b", rows, rows) - ((rows @ band.T) ** 2).sum(axis=1)
     return np.maximum(outside, 0) / (rows.shape[1] - len(band))
-
-
-def _noise(rows: Floats, band: Floats, level: Floats, starts: Floats, apart: int) -> Floats:
-    """The EMG's power under each row, from above the beat's band and from either side of it."""
-    power, above, length = np.einsum("bl,bl->b", rows, rows), power_above(rows, band), rows.shape[1]
-    sides = level.take((starts + np.array([[-apart], [length + apart]])).astype(np.int64), mode="clip")
-    return np.minimum(power / length, CAUTION * np.maximum(above, np.sqrt(sides.prod(axis=0)))) + 1e-12
 
 
 def _take_misfits(residual: Floats, model: Model, noise: Floats) -> None:

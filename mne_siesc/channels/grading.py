@@ -1,14 +1,16 @@
 """Grade each lead in each window, by how much of it repeats with the common beats."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._base import spans
-from .._base.filters import decimate, interpolate
+from .._base.filters import RESAMPLING_REACH, decimate, interpolate
 from .._base.noise import TINY, local_power
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.types import Bools, Floats, Ints
-from ..beats.cycles import Cycles, Lead
+from ..beats.cycles import AFTER_SECONDS, Cycles, Lead
 from ..beats.model import Templates, whiten_around
 from ..beats.quality import quality
 from ..beats.types import ODD, Beats
@@ -25,45 +27,54 @@ LIMIT_DB = 60.0
 
 
 class Grader:
-    """The leads of one block, each parted into what repeats with the beats and what does not."""
+    """The leads of one block and their common beats. Each window gets templates of its own."""
 
     def __init__(self, signals: Signals, beats: Beats, pace: Pace) -> None:
         self.signals, self.beats = signals, beats
-        leads = [Lead.of(signals, channel, pace, DETECTION_SFREQ) for channel in range(len(signals.data))]
-        self.factor, self.units = leads[0].factor, np.array([lead.unit for lead in leads])
-        trusted = spans.outside(signals.suspect, len(leads[0].x), self.factor)
-        self.rests = np.array([_rest(Cycles.of(lead, beats), lead.recorded & trusted) for lead in leads])
-        self.models = np.array([lead.x for lead in leads]) - self.rests
-        self.recorded = np.array([lead.recorded for lead in leads]) & self._explained(leads[0])
-        # Each template holds a part of the noise of the beats that it was learnt from.
-        self.leak = min(beats.n_classes / np.count_nonzero(beats.classes != ODD), 0.5)
+        self.leads = [Lead.of(signals, channel, pace, DETECTION_SFREQ) for channel in range(len(signals.data))]
+        lead, samples = self.leads[0], beats.samples // self.leads[0].factor
+        # No template can account for an odd beat, or for one beyond either end of the beats found.
+        odd = samples[beats.classes == ODD, None] + np.array([-lead.samples(0.15), lead.samples(0.45)])
+        unknown = np.concatenate([odd.clip(0), [[0, samples[0]], [samples[-1], len(lead.x)]]])
+        self.explained = spans.outside(spans.union(unknown), len(lead.x))
 
     def snr(self, start: int, stop: int) -> Floats:
         """The quality of each lead in dB, between two samples of the block. NaN where it cannot be judged."""
-        window = slice(start // self.factor, stop // self.factor)
-        recorded = self.recorded[:, window]
+        factor, reach = self.leads[0].factor, AFTER_SECONDS * self.leads[0].second * self.leads[0].factor
+        beats = self.beats[(self.beats.positions > start - reach) & (self.beats.positions < stop + reach)]
+        classes = beats.classes[(beats.positions >= start) & (beats.positions < stop) & (beats.classes != ODD)]
+        if len(classes) < MIN_BEATS:
+            return np.full(len(self.leads), np.nan)
+        window = slice(start // factor, stop // factor)
+        leads = [replace(lead, x=lead.x[window], recorded=lead.recorded[window]) for lead in self.leads]
+        recorded = np.array([lead.recorded for lead in leads]) & self.explained[window]
+        rests = np.array(
+            [_rest(Cycles.of(lead, beats.moved(beats.positions - window.start * factor))) for lead in leads]
+        )
         counts = np.maximum(recorded.sum(axis=1), 1)
-        rests, models = (_centred(x[:, window], recorded, counts) for x in (self.rests, self.models))
-        above = self._above_band(start, stop)
-        rest, model = (rests**2).sum(axis=1) / counts / (1 - self.leak), (models**2).sum(axis=1) / counts
-        first = quality(model, self.leak * rest, rest + above)
-        own = _unshared(rests, first) / counts / (1 - self.leak)
-        decibels = np.clip(10 * np.log10(quality(model, self.leak * own, own + above) + TINY), -LIMIT_DB, LIMIT_DB)
-        enough = np.count_nonzero((self.beats.positions >= start) & (self.beats.positions < stop)) >= MIN_BEATS
-        return np.where(enough & (counts >= MIN_RECORDED * recorded.shape[1]), decibels, np.nan)
+        rests, models = (_centred(x, recorded, counts) for x in (rests, np.array([lead.x for lead in leads]) - rests))
+        # Each template holds this share of the noise of the beats that it was learnt from.
+        leak = min(len(np.unique(classes)) / len(classes), 0.5)
+        model, above = (models**2).sum(axis=1) / counts, self._above_band(start, stop)
 
-    def _explained(self, lead: Lead) -> Bools:
-        """Where the templates could account for the heart: not in an odd beat, nor in one cut by a gap."""
-        odd = self.beats.samples[self.beats.classes == ODD] // self.factor
-        unknown = spans.union(np.column_stack([odd - lead.samples(0.15), odd + lead.samples(0.45)]).clip(0))
-        inside = ~spans.outside(spans.as_spans([self.beats.samples[[0, -1]] // self.factor]), len(lead.x))
-        return spans.outside(unknown, len(lead.x)) & inside
+        def graded(energies: Floats) -> Floats:
+            rest = energies / counts / (1 - leak)
+            return quality(model, leak * rest, rest + above)
+
+        final = graded(_unshared(rests, graded((rests**2).sum(axis=1))))
+        return np.where(counts >= MIN_RECORDED * recorded.shape[1], in_decibels(final), np.nan)
 
     def _above_band(self, start: int, stop: int) -> Floats:
         """The power that decimation hid. An ECG has next to none there."""
-        rows = self.signals.data[:, start:stop]
-        high = [x - interpolate(decimate(x - x[0], self.factor), self.factor, len(x)) - x[0] for x in rows]
-        return np.array([np.mean(x[: len(x) - 6 * self.factor] ** 2) for x in high]) / self.units**2
+        factor, rows = self.leads[0].factor, self.signals.data[:, start:stop]
+        high = [x - interpolate(decimate(x, factor), factor, len(x)) for x in rows - rows.mean(axis=1, keepdims=True)]
+        edge = RESAMPLING_REACH * factor
+        return np.array([np.mean((x[edge:-edge] / lead.unit) ** 2) for x, lead in zip(high, self.leads, strict=True)])
+
+
+def in_decibels(qualities: Floats) -> Floats:
+    """Qualities in dB, within limits that rounding error does not reach."""
+    return np.clip(10 * np.log10(qualities + TINY), -LIMIT_DB, LIMIT_DB)
 
 
 def heartbeat_quality(signals: Signals, beats: Beats, pace: Pace) -> tuple[Floats, Bools]:
@@ -86,11 +97,11 @@ def clipped(rows: Floats) -> Bools:
     return piles[0] | piles[1]
 
 
-def _rest(cycles: Cycles, usable: Bools) -> Floats:
+def _rest(cycles: Cycles) -> Floats:
     lead = cycles.lead
-    if not usable.any():
+    if not lead.recorded.any():
         return lead.x
-    weights = usable / local_power(lead.x, lead.recorded, lead.samples(2.0))
+    weights = lead.recorded / local_power(lead.x, lead.recorded, lead.samples(2.0))
     rest = lead.x - cycles.resting_level(weights)
     for _ in range(2):
         rest = cycles.without(rest, cycles.average(rest, weights)[0])

@@ -58,39 +58,33 @@ def screen(recording: Recording, method: Method, window: int, kinds: list[str]) 
     starts = np.arange(max(1, round(recording.n_times / window))) * window
     bins, shape = np.column_stack([starts, np.append(starts[1:], recording.n_times)]), (len(kinds), len(starts))
     snr, missing, clips = np.full(shape, np.nan), np.ones(shape), np.zeros(shape, dtype=bool)
-    values, qualities, carries = [np.zeros((0, len(kinds)))], [], []
+    values: list[Floats] = []  # per beat
+    heartbeats: list[Floats] = []  # per block
+    blocks = plan_blocks(recording, method.pace, seams_at=starts)
+    if not blocks:
+        # Too little to find beats in, but a flat lead still shows.
+        first = Signals.filled(
+            np.array(recording.read(0, min(window, recording.n_times)), dtype=float), recording.sfreq
+        )
+        missing[:, 0] = _missing(first, 0, first.data.shape[1], snr[:, 0], kinds)
     with serial_blas():
-        for block in plan_blocks(recording, method.pace, seams_at=starts):
+        for block in blocks:
             signals = block.load(recording)
             beats = replace(method, name="adaptive").detect(signals).beats
             grader = Grader(signals, beats, method.pace) if len(beats) else None
             for index in np.flatnonzero((starts >= block.start) & (starts < block.stop)):
-                parts = [part for _, part in block.overlaps(*bins[index].tolist())]
-                if parts:
+                if parts := [part for _, part in block.overlaps(*bins[index].tolist())]:
                     start, stop = parts[0].start, parts[-1].stop
                     snr[:, index] = grader.snr(start, stop) if grader else np.nan
                     clips[:, index] = clipped(signals.data[:, start:stop])
                     missing[:, index] = _missing(signals, start, stop, snr[:, index], kinds)
-            if len(beats):
-                for collected, result in zip(
-                    (qualities, carries), heartbeat_quality(signals, beats, method.pace), strict=True
-                ):
-                    collected.append(result)
-                if method.name == "paper":
-                    values.append(_own_values(signals, beats))
+            if grader:
+                heartbeats.append(np.array(heartbeat_quality(signals, beats, method.pace)))
+                values += list(_own_values(signals, beats)) if method.name == "paper" else []
     snr[missing == 1] = np.nan
-    every = np.concatenate(values)
-    annihilator = every.mean(axis=0) if len(every) else np.full(len(kinds), np.nan)
-    heartbeat = np.mean(qualities, axis=0) if qualities else np.full(len(kinds), np.nan)
-    return Screening(
-        bins,
-        snr,
-        missing,
-        clips,
-        annihilator,
-        heartbeat,
-        np.sum(carries, axis=0) > np.full(len(kinds), len(carries) / 2),
-    )
+    annihilator = np.mean(values, axis=0) if values else np.full(len(kinds), np.nan)
+    heartbeat, carries = np.mean(heartbeats, axis=0) if heartbeats else np.full((2, len(kinds)), np.nan)
+    return Screening(bins, snr, missing, clips, annihilator, heartbeat, carries > 0.5)
 
 
 def _missing(signals: Signals, start: int, stop: int, snr: Floats, kinds: list[str]) -> Floats:

@@ -2,37 +2,42 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
 from .arguments import Mistake
 from .job import Job, Result, one_line, run_job
+from .paths import output_names
 from .printing import print_result
-from .table import Row, as_cell, read_table, write_table
+from .table import Row, as_cell, from_cell, read_table, write_table
 
 TABLE_NAME = "summary.csv"
 CONNECT_SECONDS = 10
 
 
+def cohort_names(sources: list[Path], folder: Path, extension: str) -> list[str]:
+    """The name of each source's output: the one it got in an earlier run, or else one that no other file has."""
+    rows = [row for row in read_table(folder / TABLE_NAME) if row["output"].endswith(extension)]
+    known = {Path(from_cell(row["file"])): Path(from_cell(row["output"])).name for row in rows}
+    everyone = list(dict.fromkeys([*known, *sources]))
+    names = dict(zip(everyone, output_names(everyone, extension), strict=True)) | known
+    if len(set(names.values())) < len(names):
+        raise Mistake(f"A file's output would take the name of another's in {folder}. Choose another --out.")
+    return [names[source] for source in sources]
+
+
 def run_cohort(jobs: list[Job], folder: Path, n_jobs: int, scheduler: str | None) -> bool:
     """Do the jobs that are not done, and keep the table up to date after each. Returns whether all succeeded."""
     table = folder / TABLE_NAME
-    rows = read_table(table)
-    owners = {row["output"]: row["file"] for row in rows if row["output"]}
-    todo, failures = [], 0
+    rows, todo, failures = read_table(table), [], 0
+    listed = {from_cell(row["output"]) for row in rows}
     for job in jobs:
-        owner = owners.get(as_cell(job.output.name))
-        if job.overwrite or not job.output.exists():
-            # A report left by a run that was cut short is this job's own.
-            todo.append(replace(job, overwrite=True))
-        elif owner in (None, as_cell(str(job.source))):
+        if job.output.exists() and not job.overwrite:
             print(f"{job.source}: skipped, since {job.output} exists")
-            rows = rows if owner else _with(rows, Result(job))
+            rows = rows if job.output.name in listed else _with(rows, Result(job))
         else:
-            failures += 1
-            print_result(Result(job, error=f"{job.output} was made from another file. Choose another --out."), True)
+            todo.append(job)
     write_table(table, rows)
     results = _on_cluster(todo, scheduler) if scheduler else _on_this_machine(todo, n_jobs)
     for result in tqdm(results, "Cleaning", len(todo), unit="file", delay=2, leave=False):

@@ -2,6 +2,7 @@
 
 import importlib.util
 import threading
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -64,7 +65,7 @@ def run_job(job: Job) -> Result:
 def one_line(problem: object) -> str:
     """An error or a warning as the command's user should read it."""
     text = " ".join(str(problem).split()) or type(problem).__name__
-    return text.replace("picks=[...]", "--picks NAME...")
+    return text.replace("picks=[...]", "--picks and their names")
 
 
 def write_report(fit: CardiacFit, title: str, target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
@@ -77,6 +78,7 @@ def write_report(fit: CardiacFit, title: str, target: Path, inputs: Sequence[Pat
 
 def write_recording(raw: BaseRaw, target: Path, inputs: Sequence[Path], overwrite: bool, double: bool = False) -> None:
     """Write FIF or EDF, by the extension."""
+    _make_names_ascii(raw)
     with written_whole(target, inputs, overwrite) as path:
         if path.suffix.lower() == ".edf":
             raw.export(path, fmt="edf", physical_range="channelwise", verbose="warning")
@@ -93,10 +95,9 @@ def _clean(job: Job) -> CardiacFit:
         raise Mistake("Writing EDF needs edfio. Run: pip install edfio")
     lazy = len(raw.ch_names) * raw.n_times > MOST_VALUES_IN_MEMORY
     cleaned, fit = clean_ecg_siesc(raw, lazy=lazy, return_fit=True, **job.options)
+    write_recording(cleaned, job.output, inputs, job.overwrite, double=raw.orig_format == "double")
     if job.report:
         write_report(fit, job.source.name, job.report, inputs, job.overwrite)
-    # The recording goes last, so that its presence means that the job is done.
-    write_recording(cleaned, job.output, inputs, job.overwrite, double=raw.orig_format == "double")
     return fit
 
 
@@ -112,6 +113,17 @@ def _read(source: Path) -> BaseRaw:
     except Exception as error:
         raise Mistake(f"Cannot read {source}, which may be cut short or of another format: {one_line(error)}") from None
     return raw
+
+
+def _make_names_ascii(raw: BaseRaw) -> None:
+    """MNE reads names that it can write to neither format."""
+    for name in [name for name in raw.ch_names if not name.isascii()]:
+        letters = (letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+        plain = "".join(letter if letter.isascii() else "_" for letter in letters)
+        while plain in raw.ch_names:
+            plain += "_"
+        warnings.warn(f"Channel {name!r} is written as {plain!r}: names must be ASCII.", RuntimeWarning, stacklevel=1)
+        raw.rename_channels({name: plain})
 
 
 def _save_fif(raw: BaseRaw, path: Path, double: bool) -> None:

@@ -1,6 +1,7 @@
 """Decide what the command line asks for, and do it."""
 
 import io
+import os
 import signal
 import sys
 import threading
@@ -31,15 +32,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _clean_files(arguments: Namespace) -> bool:
-    from .cohort import run_cohort
+    from .cohort import cohort_names, run_cohort
     from .job import Job, run_job
     from .printing import print_result
 
-    sources = list({source.resolve(): source.absolute() for source in arguments.files}.values())
+    sources = list({source.resolve(): Path(os.path.normpath(source.absolute())) for source in arguments.files}.values())
     options, out = _options(arguments), arguments.out
-    names = output_names(sources, arguments.format or "fif")
+    extension = arguments.format or "fif"
     if len(sources) == 1 and not arguments.scheduler and not (out and names_a_folder(out)):
-        output = _output_file(arguments) if out else arguments.files[0].with_name(names[0])
+        output = _output_file(arguments) if out else arguments.files[0].with_name(output_names(sources, extension)[0])
         options["n_jobs"] = arguments.jobs
         job = Job(arguments.files[0], output, _report(arguments, output), arguments.overwrite, options, verbose="info")
         print_result(result := run_job(job))
@@ -49,7 +50,7 @@ def _clean_files(arguments: Namespace) -> bool:
     if arguments.report and len(sources) > 1:
         raise Mistake("Each of several files gets a report of its own. Pass --report with no name.")
     folder, jobs, taken = Path(out).absolute(), [], {source.resolve() for source in sources}
-    for source, name in zip(sources, names, strict=True):
+    for source, name in zip(sources, cohort_names(sources, folder, extension), strict=True):
         inputs = (folder / name,) * ((folder / name).resolve() in taken)
         jobs.append(Job(source, folder / name, _report(arguments, folder / name), arguments.overwrite, options, inputs))
     return run_cohort(jobs, folder, arguments.jobs, arguments.scheduler)

@@ -37,6 +37,11 @@ def as_cell(value: Any) -> str:
     return "" if isinstance(value, float) and math.isnan(value) else str(value)
 
 
+def from_cell(cell: str) -> str:
+    """Undo `as_cell` for text."""
+    return cell.removeprefix("'")
+
+
 def read_table(path: Path) -> list[Row]:
     """The rows of an earlier run, also if a spreadsheet has saved them since, with columns of the user's own."""
     if not path.exists():

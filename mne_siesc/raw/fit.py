@@ -47,7 +47,7 @@ class CardiacFit:
     coverage : ndarray, shape (n_channels,)
         The share of each channel's recorded time in which a heart was found.
     locked_before, locked_after : ndarray, shape (n_channels,)
-        The beat-locked power in dB: the median power within 50 ms of a beat over that half-way between beats.
+        The beat-locked power in dB: the power within 50 ms of a beat over that half-way to its neighbours (median).
         0 dB is ideal. More is ECG left, and less is EMG lost. NaN without beats.
     original, removed : mne.io.Raw
         The cleaned channels as they were, and the ECG taken from them.
@@ -139,7 +139,7 @@ class CardiacFit:
 
         return plot_spectrum(self, picks, axes=axes, show=show)
 
-    def add_to_report(self, report: mne.Report, title: str = "ECG removal") -> None:
+    def add_to_report(self, report: "mne.Report", title: str = "ECG removal") -> None:
         """Add the summary and the plots to a report.
 
         Parameters
@@ -155,7 +155,8 @@ class CardiacFit:
 
     def __repr__(self) -> str:
         hearts = f"heart in {self.heart_found.sum()} of {len(self.ch_names)} channels"
-        return f"<CardiacFit | {len(self.events)} beats, {self.heart_rate:.0f} bpm, {hearts}, {len(self.concerns)} to check>"
+        beats = f"{len(self.events)} beats, {self.heart_rate:.0f} bpm"
+        return f"<CardiacFit | {beats}, {hearts}, {len(self.concerns)} to check>"
 
     def _concerns(self, channel: int) -> list[str]:
         if not self.heart_found[channel]:

@@ -8,10 +8,9 @@ from mne.io import BaseRaw
 from mne.utils import logger
 
 from .._base.checks import require_positive
-from .._base.noise import TINY
 from .._base.pace import HUMAN
 from ..beats.series import Method
-from ..channels.grading import LIMIT_DB, MIN_BEATS
+from ..channels.grading import MIN_BEATS, in_decibels
 from ..channels.screening import MIN_CHANNELS, screen
 from .picks import require_raw, resolve_picks
 from .reading import as_recording, warn
@@ -92,11 +91,8 @@ def find_bad_channels_annihilator(
     window = round(min(duration * sfreq, raw.n_times))
     result = screen(as_recording(raw, channels), choice, window, raw.get_channel_types(channels))
     if np.isnan(result.snr).all():
-        warn(
-            [
-                f"Too few heartbeats were found to judge noise: it takes {MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s in all."
-            ]
-        )
+        needs = f"{MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s of signal"
+        warn([f"Too few heartbeats were found to judge noise. It takes {needs}."])
     noisy, flat = names[result.noisy].tolist(), names[result.flat].tolist()
     logger.info(f"Noisy leads: {noisy}. Flat leads: {flat}")
     if not return_scores:
@@ -109,7 +105,7 @@ def find_bad_channels_annihilator(
             "bins": result.bins / sfreq,
             "snr": result.snr,
             "clipped": result.clipped,
-            "heartbeat": np.clip(10 * np.log10(result.heartbeat + TINY), -LIMIT_DB, LIMIT_DB),
+            "heartbeat": in_decibels(result.heartbeat),
             "carries_heartbeat": result.carries,
             "annihilator": result.annihilator,
         },

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._base.filters import correlate
-from .._base.jit import kernel
+from .._base.jit import summing_kernel
 from .._base.types import Floats, Ints
 from .berkner import binomial, extrema
 
@@ -110,7 +110,7 @@ def _rungs(scales: tuple[int, ...], order: int) -> Rungs:
     return Rungs(levels, taps / taps.sum(axis=1, keepdims=True), shifts)
 
 
-@kernel
+@summing_kernel
 def _climb(level: Floats, taps: Floats, step: float, shift: float, starts: Floats, signs: Floats, out: Floats) -> None:
     low, high = CENTRE + 1, len(level) - CENTRE - 1
     for line in range(len(starts)):

@@ -1,0 +1,120 @@
+"""Registration, and the NeuroKit2 drop-ins."""
+
+import subprocess
+import sys
+
+import mne
+import neurokit2 as nk
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import mne_siesc
+from mne_siesc import neurokit
+
+from helpers import assert_same_beats, error, mixed, tail, truth
+
+SIMULATION, ECG = truth(30), truth(30, highpass=None, ratio_db=-30)
+
+
+@pytest.fixture
+def registered():
+    mne_siesc.register()
+    mne_siesc.register()
+    yield
+    mne_siesc.unregister()
+
+
+def snapshot():
+    owners = [module for name, module in sys.modules.items() if name.startswith("neurokit2")]
+    added = [hasattr(owner, name) for owner in (mne.preprocessing, mne.io.BaseRaw) for name in mne_siesc.__all__]
+    return [vars(owner).get(name) for owner in owners for name in ("emg_clean", "ecg_findpeaks", "ecg_clean")], added
+
+
+def test_importing_loads_and_changes_nothing(tmp_path):
+    script = "import sys, mne_siesc; print({'mne', 'numba', 'numpy', 'neurokit2', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "set()"
+    assert not hasattr(mne.io.BaseRaw, "clean_ecg_siesc")
+
+
+def test_cleaning_imports_neither_neurokit_nor_pyplot(tmp_path):
+    script = (
+        "import sys, mne_siesc as m; m.clean_ecg_siesc(m.simulate_emg_ecg(8, seed=0).raw, verbose=False);"
+        "print({'neurokit2', 'matplotlib.pyplot', 'scipy.signal'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "set()"
+
+
+def test_unregister_undoes_register():
+    before = snapshot()
+    mne_siesc.register()
+    mne_siesc.register()
+    assert snapshot() != before
+    mne_siesc.unregister()
+    mne_siesc.unregister()
+    assert snapshot() == before
+
+
+def test_mne(registered):
+    raw = SIMULATION.raw.copy()
+    assert_array_equal(mne.preprocessing.si_find_events(raw), mne_siesc.si_find_events(raw))
+    expected = mne.preprocessing.clean_ecg_siesc(raw).get_data()
+    assert raw.clean_ecg_siesc().crop(0, None) is raw
+    assert_array_equal(raw.get_data(), expected)
+
+
+def test_emg_chain(registered):
+    x = mixed(SIMULATION)
+    expected = neurokit.emg_clean(x, 1000)
+    assert_array_equal(nk.emg_clean(x, 1000, "SIESC"), expected)
+    assert_array_equal(nk.emg_process(x, 1000, method_cleaning="siesc")[0]["EMG_Clean"], expected)
+
+
+def test_ecg_chain(registered):
+    x = mixed(ECG)
+    peaks = mne_siesc.find_beats(x, 1000)
+    assert_array_equal(nk.ecg_findpeaks(pd.DataFrame({"ECG_Clean": x}), 1000, method="si")["ECG_R_Peaks"], peaks)
+    for fix in (False, True):
+        (signals, info), (our_signals, our_info) = (f(x, 1000, "si", fix) for f in (nk.ecg_peaks, neurokit.ecg_peaks))
+        pd.testing.assert_frame_equal(our_signals, signals)
+        assert our_info.keys() == info.keys()
+        assert_array_equal(our_info["ECG_R_Peaks_Uncorrected" if fix else "ECG_R_Peaks"], peaks)
+    assert_same_beats(nk.ecg_process(x, 1000, method="si")[1]["ECG_R_Peaks"], ECG.beats, ignoring=[tail(ECG)])
+
+
+def test_other_methods_give_what_they_gave():
+    def results():
+        x = mixed(ECG)
+        return [nk.emg_clean(x), nk.emg_clean(x, 1000, None), nk.ecg_clean(x, method="biosppy"), nk.ecg_peaks(x)[0]]
+
+    before = results()
+    mne_siesc.register()
+    try:
+        during = results()
+        assert_array_equal(neurokit.emg_clean(mixed(ECG), method="biosppy"), before[0])
+        assert_array_equal(neurokit.ecg_peaks(mixed(ECG), method="neurokit")[0], before[3])
+    finally:
+        mne_siesc.unregister()
+    for one, other in zip(before, during, strict=True):
+        assert_array_equal(one, other)
+
+
+def test_a_neurokit_that_has_moved_is_named(monkeypatch):
+    monkeypatch.delattr(sys.modules["neurokit2.emg.emg_process"], "emg_clean")
+    before = snapshot()
+    with pytest.raises(RuntimeError, match=r"NeuroKit2 .* no longer calls emg_clean"):
+        mne_siesc.register()
+    assert snapshot() == before
+
+
+def test_emg_clean_takes_out_offset_and_drift():
+    x = pd.Series(mixed(SIMULATION) + 0.1 + 1e-3 * np.sin(np.arange(30_000) / 900))
+    assert error(neurokit.emg_clean(x, sampling_rate=1000), SIMULATION.emg, slice(500, -500)) < 0.03
+
+
+def test_emg_clean_fills_gaps_as_neurokit_does():
+    x = mixed(SIMULATION)
+    x[9000:9500] = np.nan
+    with pytest.warns(RuntimeWarning, match="Filled in 500 missing samples"):
+        assert error(neurokit.emg_clean(x), SIMULATION.emg, slice(10_500, -500)) < 0.03
