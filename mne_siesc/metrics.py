@@ -77,21 +77,13 @@ def alignment_error(ecg: ArrayLike, beats: ArrayLike, *, length: int = 250) -> f
     error : float
         The SD, in samples, of the zero crossing that leads into each waveform's highest peak.
     """
-    rows = _aligned(ecg, beats, length)
-    mean = rows.mean(axis=0)
-    rows = rows * np.sign(mean[np.abs(mean).argmax()])
-    crossings = []
-    for row in rows:
-        below = np.flatnonzero(row[: row.argmax()] <= 0)
-        if len(below) and row.max() > 0:
-            crossings.append(below[-1] + row[below[-1]] / (row[below[-1]] - row[below[-1] + 1]))
-    if len(crossings) < 2:
-        raise ValueError("The waveforms do not cross zero before their peak. High-pass the signal, or raise length.")
-    return float(np.std(crossings, ddof=1))
+    return _jitter(_aligned(ecg, beats, length), length)
 
 
 def mixed_alignment_error(mixed: ArrayLike, beats: ArrayLike, *, length: int = 250) -> float:
     """Compute ε′a: `alignment_error` on the contaminated signal, for which no truth is needed.
+
+    Muscle has peaks as high as the QRS, so the peak is sought within a tenth of ``length`` of the mean's.
 
     Parameters
     ----------
@@ -107,7 +99,7 @@ def mixed_alignment_error(mixed: ArrayLike, beats: ArrayLike, *, length: int = 2
     error : float
         In samples.
     """
-    return alignment_error(mixed, beats, length=length)
+    return _jitter(_aligned(mixed, beats, length), length // 10)
 
 
 def _aligned(x: ArrayLike, beats: ArrayLike, length: int) -> Floats:
@@ -120,3 +112,19 @@ def _aligned(x: ArrayLike, beats: ArrayLike, length: int) -> Floats:
     if len(starts) < 2:
         raise ValueError(f"At least two beats must lie {length // 2} samples inside the signal, got {len(starts)}.")
     return signal[starts[:, None] + np.arange(length)]
+
+
+def _jitter(rows: Floats, reach: int) -> float:
+    """The SD of the crossing into each row's highest peak, sought within ``reach`` of the mean's."""
+    mean = rows.mean(axis=0)
+    usual = int(np.abs(mean).argmax())
+    first, rows = max(0, usual - reach), rows * np.sign(mean[usual])
+    crossings = []
+    for row in rows:
+        peak = first + row[first : usual + reach + 1].argmax()
+        below = np.flatnonzero(row[:peak] <= 0)
+        if len(below) and row[peak] > 0:
+            crossings.append(below[-1] + row[below[-1]] / (row[below[-1]] - row[below[-1] + 1]))
+    if len(crossings) < 2:
+        raise ValueError("The waveforms do not cross zero before their peak. High-pass the signal, or raise length.")
+    return float(np.std(crossings, ddof=1))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .checks import require_positive
@@ -47,7 +48,7 @@ class Pace:
             )
         return pace
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """How long this heart's waves last beside an adult's: 1 for the default range, about 1/6 for a mouse."""
         return min(1.0, math.sqrt(HUMAN[0] * HUMAN[1] / (self.slowest * self.fastest)))

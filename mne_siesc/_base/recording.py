@@ -20,8 +20,8 @@ from .pace import Pace
 from .types import Bools, Floats, Ints
 
 # All four are for an adult, and shrink with `Pace.scale`.
-# Enough beats for a quiet template, and short enough to follow posture.
-BLOCK_SECONDS = 180.0
+# Long enough for a quiet template and a small overhead, and short enough for posture to be a simple trend.
+BLOCK_SECONDS = 250.0
 # Read beyond a block's own span, so that the beats at its ends have their neighbours.
 MARGIN_SECONDS = 3.0
 # Between two stretches: longer than any window.
@@ -30,6 +30,8 @@ GUARD_SECONDS = 1.5
 BORROW_SECONDS = 30.0
 # Values read at a time while looking for dead stretches.
 SURVEY_VALUES = 2**18
+# A dead stretch is first probed for once in so many guards' length.
+PROBE_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -150,15 +152,27 @@ def plan_blocks(recording: Recording, pace: Pace, seams_at: Ints | None = None) 
 
 
 def _dead_spans(recording: Recording, step: int) -> Ints:
-    """The whole steps in which no channel changes."""
+    """The whole steps in which no channel changes. Short ones do no harm, so a few probes may rule out the rest."""
+    probes = (
+        recording.read(at, min(at + step // 8, recording.n_times))
+        for at in range(0, recording.n_times, PROBE_STEPS * step)
+    )
+    if recording.n_times > 4 * PROBE_STEPS * step and not any(
+        _still(probe, np.zeros(1, dtype=np.int64)) for probe in probes
+    ):
+        return spans.as_spans([])
     dead, stride = [], step * max(1, SURVEY_VALUES // (step * recording.n_channels))
     for start in range(0, recording.n_times, stride):
         chunk = recording.read(start, min(start + stride, recording.n_times))
         firsts = np.arange(0, chunk.shape[1], step)
-        high, low = (extreme.reduceat(chunk, firsts, axis=1).astype(float) for extreme in (np.fmax, np.fmin))
-        still = ~((high > low) & (high > -LARGEST) & (low < LARGEST)).any(axis=0)
-        dead += [(start + first, start + first + step) for first in firsts[still].tolist()]
+        dead += [(start + first, start + first + step) for first in firsts[_still(chunk, firsts)].tolist()]
     return spans.as_spans(dead)
+
+
+def _still(chunk: NDArray[Any], firsts: Ints) -> Bools:
+    """Whether no channel changes from each of ``firsts`` to the next."""
+    high, low = (extreme.reduceat(chunk, firsts, axis=1).astype(float) for extreme in (np.fmax, np.fmin))
+    return ~np.logical_or.reduce((high > low) & (high > -LARGEST) & (low < LARGEST))
 
 
 def _borrow(pieces: Ints, good: Ints, wanted: int) -> Ints:

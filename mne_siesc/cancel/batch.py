@@ -10,7 +10,7 @@ from .._base.types import Floats
 from ..beats.given import checked_samples
 from ..beats.series import Method
 from ..scalespace.params import SIParams
-from .blocks import Cancellation
+from .blocks import Cancellation, subtractor
 
 
 def cancel_ecg(
@@ -60,7 +60,7 @@ def cancel_ecg(
     choice, channels = Method.checked(method, heart_rate, params, sfreq), as_channels(x)
     given, notes = (None, []) if beats is None else checked_samples("beats", beats, channels.shape[1], choice.sfreq)
     cancellation, cleaned = Cancellation(Recording.of(channels, sfreq), choice, given), np.array(channels, dtype=float)
-    outcome = cancellation.run(lambda span, part: np.subtract(cleaned[:, span], part, out=cleaned[:, span]))
+    outcome = cancellation.run(subtractor(cleaned))
     names = ["the signal"] if len(channels) == 1 else [f"channel {index}" for index in range(len(channels))]
     warn_caller(notes + cancellation.notes(outcome, names))
     return cleaned.reshape(np.shape(x))

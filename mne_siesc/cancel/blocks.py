@@ -1,14 +1,15 @@
 """Cancel the ECG in a recording of any length, one block at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from .._base import spans
 from .._base.recording import Block, Recording, Signals, plan_blocks
 from .._base.threads import in_threads, serial_blas
-from .._base.types import Bools, Floats, Ints
+from .._base.types import Floats, Ints
 from ..beats.landmark import Detection
 from ..beats.series import Method, Series, rate_notes, too_short
 from ..beats.types import Beats
@@ -18,6 +19,9 @@ from .tally import Tally
 
 # One block's estimate fades into the next over this time each way, for an adult.
 FADE_SECONDS = 0.25
+
+Hearts = dict[int, Floats]  # the heart's part of each channel of a block that has one
+Taker = Callable[[int, slice, Floats], object]  # channel, span of the recording, what to subtract there
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Cancellation:
     given: Ints | None = None  # beats from the user
     lead: Recording | None = None  # or a channel to find them in
     _beats: list[Beats] = field(default_factory=list)
-    _recent: dict[int, Floats] = field(default_factory=dict)
+    _recent: dict[int, Hearts] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.blocks = plan_blocks(self.recording, self.method.pace)
@@ -46,7 +50,7 @@ class Cancellation:
 
     def run(
         self,
-        take: Callable[[slice, Floats], object],
+        take: Taker,
         *,
         measure: bool = False,
         n_jobs: int | None = None,
@@ -57,38 +61,40 @@ class Cancellation:
         tally = Tally(recording.n_channels, recording.sfreq, self.method.pace.scale) if measure else None
         hearted, recorded = np.zeros((2, recording.n_channels))
 
-        def work(block: Block) -> tuple[Signals, Detection, Floats, Bools]:
+        def work(block: Block) -> tuple[Block, Signals, Detection, Hearts]:
             signals = block.load(recording)
             detection = self._detect(block, signals)
-            return signals, detection, *self._estimate(signals, detection.beats, None if self.blocks[1:] else n_jobs)
+            return (
+                block,
+                signals,
+                detection,
+                self._estimate(signals, detection.beats, None if self.blocks[1:] else n_jobs),
+            )
 
         with serial_blas():
-            for block, result in zip(self.blocks, in_threads(work, self.blocks, n_jobs), strict=True):
-                signals, detection, hearts, found = result
+            for block, signals, detection, hearts in in_threads(work, self.blocks, n_jobs):
                 self._beats.append(detection.beats)
                 own = series.add(block, detection)[1]
-                lengths = [hearts.shape[1] - spans.total(gaps) for gaps in signals.gaps]
-                hearted, recorded = hearted + found * lengths, recorded + lengths
+                lengths = np.array([signals.data.shape[1] - spans.total(gaps) for gaps in signals.gaps])
+                recorded += lengths
+                hearted[list(hearts)] += lengths[list(hearts)]
                 if tally:
                     tally.add(signals, hearts, own)
-                for span, part in self._parts(block, hearts, 0, recording.n_times):
-                    take(span, part)
+                self._hand_over(take, block, hearts, 0, recording.n_times)
                 on_block()
+                del signals, hearts  # or two blocks would be held at once
         return Outcome(series.beats, hearted / np.maximum(recorded, 1), tally)
 
-    def subtract(self, data: Floats, start: int) -> Floats:
-        """Clean the span from ``start`` in place, by computing its estimate again from the beats that `run` found."""
-        stop = start + data.shape[1]
+    def replay(self, take: Taker, start: int, stop: int) -> None:
+        """Give ``take`` a span of the estimate again, computed from the beats that `run` found."""
         for index, block in enumerate(self.blocks):
             if block.start - self.fade < stop and start < block.stop + self.fade:
                 hearts = self._recent.get(index)
                 if hearts is None:
                     with serial_blas():
-                        hearts = self._estimate(block.load(self.recording), self._beats[index], None)[0]
+                        hearts = self._estimate(block.load(self.recording), self._beats[index], None)
                     self._recent = dict([*self._recent.items()][-1:]) | {index: hearts}
-                for span, part in self._parts(block, hearts, start, stop):
-                    data[:, span.start - start : span.stop - start] -= part
-        return data
+                self._hand_over(take, block, hearts, start, stop)
 
     def notes(self, outcome: Outcome, names: list[str]) -> list[str]:
         """What the user should be told."""
@@ -112,8 +118,7 @@ class Cancellation:
             return replace(self.method, name="adaptive").detect(block.load(self.lead))
         return self.method.detect(signals)
 
-    def _estimate(self, signals: Signals, beats: Beats, n_jobs: int | None) -> tuple[Floats, Bools]:
-        """The heart's part of each channel, and whether it has one."""
+    def _estimate(self, signals: Signals, beats: Beats, n_jobs: int | None) -> Hearts:
         method = self.method
 
         def work(channel: int) -> Floats | None:
@@ -121,24 +126,28 @@ class Cancellation:
                 return estimate_paper(signals, channel, beats, method.pace, method.native_params.window)
             return estimate_adaptive(signals, channel, beats, method.pace)
 
-        hearts, found = np.empty(signals.data.shape), np.zeros(len(signals.data), dtype=bool)
-        for channel, heart in enumerate(in_threads(work, range(len(hearts)), n_jobs)):
-            hearts[channel], found[channel] = (0.0, False) if heart is None else (heart, True)
+        estimates = in_threads(work, range(len(signals.data)), n_jobs)
+        hearts = {channel: heart for channel, heart in enumerate(estimates) if heart is not None}
+        for channel, heart in hearts.items():
             for start, stop in signals.gaps[channel].tolist():
-                hearts[channel, start:stop] = 0
-        return hearts, found
+                heart[start:stop] = 0
+        return hearts
 
-    def _parts(self, block: Block, hearts: Floats, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
-        """A block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""
+    def _hand_over(self, take: Taker, block: Block, hearts: Hearts, start: int, stop: int) -> None:
+        """Give a block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""
         fade_in, fade_out = self.fade * (block.start > 0), self.fade * (block.stop < self.recording.n_times)
-        edges = np.clip(
-            [block.start - fade_in, block.start + fade_in, block.stop - fade_out, block.stop + fade_out], start, stop
-        )
-        for low, high, seam, rising in zip(
-            edges[:-1], edges[1:], (block.start, 0, block.stop), (1, 0, -1), strict=True
-        ):
-            for span, part in block.overlaps(int(low), int(high)):
-                share = (
-                    0.5 + rising * (np.arange(span.start, span.stop) + 0.5 - seam) / (2 * self.fade) if rising else None
-                )
-                yield span, hearts[:, part] if share is None else hearts[:, part] * share
+        edges = [block.start - fade_in, block.start + fade_in, block.stop - fade_out, block.stop + fade_out]
+        for (low, high), fading in zip(pairwise(edges), (True, False, True), strict=True):
+            for span, part in block.overlaps(max(low, start), min(high, stop)):
+                shares = np.interp(np.arange(span.start, span.stop) + 0.5, edges, [0, 1, 1, 0]) if fading else None
+                for channel, heart in hearts.items():
+                    take(channel, span, heart[part] if shares is None else heart[part] * shares)
+
+
+def subtractor(data: Floats, first: int = 0) -> Taker:
+    """A taker that cleans an array in place. The array starts at sample ``first`` of the recording."""
+
+    def take(channel: int, span: slice, part: Floats) -> None:
+        data[channel, span.start - first : span.stop - first] -= part
+
+    return take

@@ -113,8 +113,10 @@ class Engine:
         for channel in np.flatnonzero((recent[:, -still:] == recent[:, -1:]).all(axis=1)):
             self.line.spare(int(channel), still)
         found = spotter.spot(recent, self.hop)
+        if not len(found):
+            return False
         margins = spotter.margins(found, self._previous - first)
-        if margins.max(initial=0) <= (self.pending.margin if self.pending else 0):
+        if margins.max() <= (self.pending.margin if self.pending else 0):
             return False
         position, label = float(found.positions[margins.argmax()]), int(found.classes[margins.argmax()])
         if self.pending:
@@ -134,7 +136,9 @@ class Engine:
         for channel, fitter in knowledge.fitters.items():
             start = delay - recent.shape[1] + position - fitter.before * fitter.factor
             add_rows(estimate[channel], fitter.fit(recent[channel], position, label)[None], np.array([start]))
-            x = recent[channel, -held:]
-            clipped = clipped_samples(x, spans.as_spans([]), self.second)
-            limit_to_rails(estimate[channel, delay - held : delay], x, clipped, self.second)
+        x = recent[:, -held:]
+        extreme = (x == x.max(axis=1, keepdims=True)) | (x == x.min(axis=1, keepdims=True))
+        for row in np.flatnonzero(extreme.sum(axis=1) > 2):
+            clipped = clipped_samples(x[row], spans.as_spans([]), self.second)
+            limit_to_rails(estimate[row, delay - held : delay], x[row], clipped, self.second)
         return estimate * taper(estimate.shape[1], round(0.03 * self.sfreq), 0)

@@ -17,7 +17,7 @@ from ..beats.live import Spotter
 from ..beats.view import View
 from .adaptive import learn_unclipped
 from .faults import USUAL_GAIN, clipped_samples
-from .shapes import fit_effort, known_shapes, signal_variance
+from .shapes import fit_trends, known_shapes, signal_variance
 from .templates import Model
 from .variation import CAUTION, QRS, power_above
 
@@ -55,7 +55,7 @@ class BeatFitter:
         shapes, variances, trends = known @ basis, np.zeros(known.shape[:2]), np.zeros((len(known), 2, length))
         for label in np.intersect1d(cycles.classes[whole], np.arange(len(shapes))):
             own = whole & (cycles.classes == label)
-            fitted = fit_effort(rows[own] @ basis.T, noise[own], known[label], effort[own, 1:]) @ basis
+            fitted = fit_trends(rows[own] @ basis.T, noise[own], known[label], effort[own, 1:]) @ basis
             trends[label] = np.linalg.lstsq(effort[own], fitted)[0] * np.array([[unit], [1]])
             variances[label] = signal_variance(((rows[own] - fitted) @ shapes[label].T) ** 2, noise[own]) * unit**2
         templates = model.templates * unit
@@ -64,21 +64,23 @@ class BeatFitter:
     def fit(self, recent: Floats, position: float, label: int) -> Floats:
         """The beat at a position of the recent samples, from ``before * factor`` samples before it."""
         template, shapes = self.templates[label], self.shapes[label]
-        white = convolve(decimate(recent - recent.mean(), self.factor), self.whitener)
+        white = convolve(decimate(recent - recent[0], self.factor), self.whitener)
         qrs, start = template[self.qrs], position / self.factor - self.before + self.qrs.start
-        rest = cut(white, np.array([start]), len(qrs)) - qrs
+        rest = cut(white, np.array([start]), len(qrs))[0] - qrs
         # So short a stretch does not show the baseline, so offsets are left out of the fit.
-        rest, qrs = rest - rest.mean(), qrs - qrs.mean()
-        size = qrs @ qrs + TINY
-        gain = 1 + float(rest[0] @ qrs) / size
-        own_rest = rest + (1 - gain) * qrs
-        unusual = not 1 / USUAL_GAIN < gain < USUAL_GAIN and (gain - 1) ** 2 * size > SURPRISE**2 * np.mean(own_rest**2)
-        estimate = template * (max(gain, 0.0) if unusual else 1.0)
-        if not unusual:
-            noise = CAUTION * power_above(rest, self.band)[0]
+        rest, qrs = rest - rest.sum() / len(qrs), qrs - qrs.sum() / len(qrs)
+        size, energy = qrs @ qrs + TINY, rest @ rest
+        gain = 1 + rest @ qrs / size
+        explained = (gain - 1) ** 2 * size
+        if not 1 / USUAL_GAIN < gain < USUAL_GAIN and explained * len(qrs) > SURPRISE**2 * (energy - explained):
+            estimate = template * max(gain, 0.0)
+        else:
+            within = self.band @ rest
+            noise = CAUTION * abs(energy - within @ within) / (len(qrs) - len(within))
             usual = self.trends[label, 0] + np.sqrt(noise) * self.trends[label, 1]
             gains = self.variances[label] / (self.variances[label] + noise + TINY)
-            estimate[self.qrs] += usual + (shapes @ (rest[0] - usual) * gains) @ shapes
+            estimate = template.copy()
+            estimate[self.qrs] += usual + (shapes @ (rest - usual) * gains) @ shapes
         plain = invert(estimate, self.whitener) * taper(len(estimate), 0, len(estimate) // 16)
         return interpolate(plain, self.factor, len(plain) * self.factor)
 

@@ -21,8 +21,8 @@ MIN_BEATS_TO_LEARN = 12
 BAND_WIDTH = 4
 # A shape is used as far as the beats' variance along it exceeds the noise's by this many standard errors.
 SIGNIFICANCE = 2.5
-# A trend with effort is used as far as its square exceeds this many times what chance gives.
-EFFORT_STRICTNESS = 4.0
+# A trend is used as far as its square exceeds this many times what chance gives.
+TREND_STRICTNESS = 4.0
 # The top of a basis, in cycles a sample. What lies above it shows the level of the noise.
 HIGHEST = 0.3
 
@@ -42,15 +42,15 @@ def cosines(length: int, highest: float) -> Floats:
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
-def fit_effort(rows: Floats, noise: Floats, known: Floats, effort: Floats) -> Floats:
-    """Fit what goes with the columns of ``effort``: along each known shape, and then in each band.
+def fit_trends(rows: Floats, noise: Floats, known: Floats, causes: Floats) -> Floats:
+    """Fit what goes with the columns of ``causes``, such as effort and time: along each known shape, and then in each band.
 
     A breath moves the heart just when its EMG hides the beat. One beat cannot show that change, but many can.
     """
     if len(rows) < MIN_BEATS_TO_LEARN:
         return np.zeros(rows.shape)
     weights = 1 / np.sqrt(np.maximum(noise, (rows**2).mean(axis=1)))[:, None]
-    trends = np.linalg.qr(np.column_stack([np.ones(len(rows)), effort]) * weights)[0]
+    trends = np.linalg.qr(np.column_stack([np.ones(len(rows)), causes]) * weights)[0]
     along = trends.T @ (rows * weights)
     scatter, scores = rows * weights - trends @ along, along @ known.T
     rest = along - scores @ known
@@ -120,7 +120,7 @@ def _loudness(shapes: Floats, colour: Floats) -> Floats:
 
 
 def _above_chance(powers: Floats, chance: Floats) -> Floats:
-    return np.maximum(1 - EFFORT_STRICTNESS * chance / (powers + TINY**0.5), 0)
+    return np.maximum(1 - TREND_STRICTNESS * chance / (powers + TINY**0.5), 0)
 
 
 def _band_means(powers: Floats) -> Floats:

@@ -26,18 +26,20 @@ class Tally:
         self._counts: Counter[int] = Counter()
         self._ratios = [np.zeros((2, n_channels, 0))]  # input or output, channel, beat
 
-    def add(self, signals: Signals, hearts: Floats, beats: Beats) -> None:
-        """Count beats of a block, given what was removed from each of its channels."""
+    def add(self, signals: Signals, hearts: dict[int, Floats], beats: Beats) -> None:
+        """Count beats of a block, given what was removed from some of its channels."""
+        nothing = np.zeros(0)
+        removed = [hearts.get(channel, nothing) for channel in range(len(signals.data))]
         for label in np.unique(beats.classes).tolist():
             starts = beats.positions[beats.classes == label] + self.offsets[0]
-            total = np.array([cut_nearest(heart, starts, len(self.offsets)).sum(axis=0) for heart in hearts])
+            total = np.array([cut_nearest(heart, starts, len(self.offsets)).sum(axis=0) for heart in removed])
             self._sums[label] = self._sums.get(label, 0) + total
             self._counts[label] += len(starts)
         if len(beats) < 3:
             return
         centres = np.interp(np.arange(1, 2 * len(beats) - 2) / 2, np.arange(len(beats)), beats.positions)
-        ratios = np.empty((2, len(hearts), len(beats) - 2))
-        for channel, (x, heart) in enumerate(zip(signals.data, hearts, strict=True)):
+        ratios = np.empty((2, len(removed), len(beats) - 2))
+        for channel, (x, heart) in enumerate(zip(signals.data, removed, strict=True)):
             decibels = 10 * np.log10(self._power(x, heart, centres) + TINY)
             decibels[:, spans.contain(signals.gaps[channel], centres)] = np.nan
             ratios[:, channel] = decibels[:, 1::2] - (decibels[:, :-1:2] + decibels[:, 2::2]) / 2

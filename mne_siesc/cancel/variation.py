@@ -9,7 +9,7 @@ from .._base.types import Floats
 from .._base.windows import add_rows, cut, cut_nearest, taper
 from ..beats.types import ODD
 from .denoise import denoise
-from .shapes import cosines, fit_bands, fit_effort, fit_known, fit_learnt, known_shapes
+from .shapes import cosines, fit_bands, fit_trends, fit_known, fit_learnt, known_shapes
 from .templates import LEVEL_SECONDS, Model
 
 
@@ -37,6 +37,10 @@ class Part:
 
 P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
 EDGE_SECONDS = 0.03
+# A QRS may follow the effort, and for every so many beats one more power of the time, up to the third.
+BEATS_PER_TREND = 50
+# A wave has a shape to vary if it holds this share of its template's energy. A high-pass filter leaves less.
+PRESENT = 2e-3
 # The colour of the noise is measured from few windows, so it is taken this much higher too.
 COLOUR_CAUTION = 1.3
 # The noise under a beat is taken this much higher than measured: EMG eaten is worse than ECG left.
@@ -72,22 +76,31 @@ def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -
     classes, sizes = cycles.classes[whole], cycles.sizes[whole]
     spectra, quiet = (rows @ basis.T)[whole] / sizes[:, None], noise[whole] / sizes**2
     before, after = np.sqrt(sides[:, whole]) / sizes
-    effort = np.column_stack([before + after, before - after])
-    fitted, colour = np.zeros(spectra.shape), _colour(residual, level, starts[whole], basis)
-    for label, template in enumerate(model.templates):
-        if (own := classes == label).any():
-            known = known_shapes(cut(template, starts[:1] - cycles.starts[:1], length)[0] * window, band)
+    elapsed = starts[whole] / len(residual)
+    trends = np.column_stack(
+        [before + after, before - after, elapsed, elapsed**2, elapsed**3][: 2 + len(elapsed) // BEATS_PER_TREND]
+    )
+    parts = [cut(template, starts[:1] - cycles.starts[:1], length)[0] * window for template in model.templates]
+    present = [
+        k for k in np.unique(classes[classes != ODD]) if parts[k] @ parts[k] > PRESENT * (model.templates[k] ** 2).sum()
+    ]
+    fitted = np.zeros(spectra.shape)
+    if present:
+        colour = _colour(residual, level, starts[whole], basis)
+        for own, known in ((classes == k, known_shapes(parts[k], band)) for k in present):
             if part is QRS:
-                fitted[own] = fit_effort(spectra[own], quiet[own], known, effort[own])
-                rest = spectra[own] - fitted[own]
-                fitted[own] += fit_known(rest, quiet[own], known, colour) + fit_learnt(
-                    rest - rest @ known.T @ known, quiet[own], colour
-                )
+                fitted[own] = _fit_qrs(spectra[own], quiet[own], known, colour, trends[own])
             else:
                 fitted[own] = fit_known(spectra[own], quiet[own], known, colour)
     fitted += fit_bands(spectra - fitted, quiet * window.mean())
     add_rows(residual, fitted @ basis, starts[whole], gains=-sizes)
     return np.maximum(noise, sides.max(axis=0))
+
+
+def _fit_qrs(spectra: Floats, noise: Floats, known: Floats, colour: Floats, trends: Floats) -> Floats:
+    steady = fit_trends(spectra, noise, known, trends)
+    rest = spectra - steady
+    return steady + fit_known(rest, noise, known, colour) + fit_learnt(rest - rest @ known.T @ known, noise, colour)
 
 
 def _colour(residual: Floats, level: Floats, starts: Floats, basis: Floats) -> Floats:

@@ -127,7 +127,7 @@ def _make_names_ascii(raw: BaseRaw) -> None:
 
 
 def _save_fif(raw: BaseRaw, path: Path, double: bool) -> None:
-    with progress_bar("Writing", round(raw.n_times / raw.info["sfreq"]), "s") as bar:
+    with progress_bar("Writing", round(raw.n_times / raw.info["sfreq"]), " seconds") as bar:
 
         def read(start: int, stop: int) -> Floats:
             bar.update(round(stop / raw.info["sfreq"]) - bar.n)

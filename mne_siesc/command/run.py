@@ -123,7 +123,7 @@ def _saying_when_compiling() -> Iterator[None]:
         def on_start(self, event: object) -> None:
             if not self.said:
                 self.said = True
-                print("Compiling the numerical core. This takes about 15 s, on the first run only.", file=sys.stderr)
+                print("Compiling the numerical core. This takes about 10 s, on the first run only.", file=sys.stderr)
 
         def on_end(self, event: object) -> None:
             pass

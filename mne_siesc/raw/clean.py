@@ -17,7 +17,7 @@ from .._base.pace import HUMAN
 from .._base.types import Floats, Ints
 from ..beats.given import checked_samples
 from ..beats.series import Method
-from ..cancel.blocks import Cancellation
+from ..cancel.blocks import Cancellation, subtractor
 from ..scalespace.params import SIParams
 from .annotations import settable_annotations
 from .computed import ComputedRaw
@@ -108,9 +108,10 @@ def clean_ecg_siesc(
     lead = None if ecg_ch is None else as_recording(source, [raw.ch_names.index(ecg_ch)], skip_by_annotation)
     cancellation = Cancellation(as_recording(source, channels, skip_by_annotation), choice, given, lead)
 
-    def take(span: slice, part: Floats) -> None:
+    def take(row: int, span: slice, part: Floats) -> None:
         if not lazy:
-            cleaned[channels, span] = read_span(cleaned, channels, span.start, span.stop) - part
+            samples = read_span(cleaned, [channels[row]], span.start, span.stop)
+            cleaned[[channels[row]], span] = np.subtract(samples, part, out=samples)
 
     with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
         outcome = cancellation.run(take, measure=return_fit, n_jobs=n_jobs, on_block=bar.update)
@@ -128,7 +129,7 @@ def clean_ecg_siesc(
 def progress_bar(label: str, total: int, unit: str) -> tqdm:
     """A bar that shows when MNE would log, and only if the work is long."""
     quiet = not logger.isEnabledFor(logging.INFO)
-    return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=quiet, leave=False)
+    return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=quiet, leave=False, mininterval=0.5)
 
 
 def _check_options(raw: BaseRaw, events: object, ecg_ch: object, copy: bool, lazy: bool, n_jobs: int | None) -> None:
@@ -160,7 +161,9 @@ def _event_samples(raw: BaseRaw, events: ArrayLike) -> tuple[Ints, list[str]]:
 
 def _read_cleaned(raw: BaseRaw, channels: list[int], cancellation: Cancellation, start: int, stop: int) -> Floats:
     data = read_span(raw, None, start, stop).copy()
-    data[channels] = cancellation.subtract(data[channels], start)
+    picked = data[channels]
+    cancellation.replay(subtractor(picked, start), start, stop)
+    data[channels] = picked
     return data
 
 

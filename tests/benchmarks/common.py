@@ -1,0 +1,35 @@
+"""What the benchmarks share: this package behind the peers' signatures, and Markdown tables."""
+
+from functools import partial
+
+import mne_siesc
+
+from peers import as_raw
+
+
+def clean(x, sfreq, **options):
+    return mne_siesc.clean_ecg_siesc(as_raw(x, sfreq), verbose="error", **options).get_data().reshape(x.shape)
+
+
+def find(x, sfreq, **options):
+    return mne_siesc.si_find_events(as_raw(x, sfreq), verbose="error", **options)[:, 0]
+
+
+def screen(leads, sfreq, **options):
+    noisy, flat = mne_siesc.find_bad_channels_annihilator(as_raw(leads, sfreq, "ecg"), verbose="error", **options)
+    return {int(name) for name in noisy + flat}
+
+
+OUR_CLEANERS = {"mne-siesc": clean, "SIESC as published": partial(clean, method="paper")}
+OUR_DETECTORS = {"mne-siesc": find, "SIESC as published": partial(find, method="paper")}
+
+
+def print_table(title, columns, rows):
+    """Print each (name, values) of ``rows`` as it comes."""
+    print(f"\n| {title} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+    for name, values in rows:
+        print(f"| {name} | {' | '.join(map(_text, values))} |", flush=True)
+
+
+def _text(value):
+    return value if isinstance(value, str) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"

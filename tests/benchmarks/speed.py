@@ -1,0 +1,154 @@
+"""Speed and memory, with the peers: python tests/benchmarks/speed.py DATA [PART...]. Run nothing else meanwhile."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+
+import mne_siesc
+from mne_siesc.raw.computed import ComputedRaw
+
+import peers
+from common import OUR_CLEANERS, OUR_DETECTORS, print_table, screen
+from measures import lags
+from recordings import filtered, folder, regular, resampled
+
+SFREQ = 2000.0
+
+
+def best_seconds(function, *arguments, tries=7, budget=20):
+    times = []
+    while len(times) < tries and sum(times) < budget:
+        start = time.perf_counter()
+        function(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def minute(data, n_channels=1):
+    """Real ECG under real EMG, at -5 dB."""
+    mixtures = [m for m in regular(data, -5) if m.sfreq == SFREQ]
+    return np.squeeze([mixtures[0].ecg + m.emg * mixtures[0].emg.std() / m.emg.std() for m in mixtures[:n_channels]])
+
+
+def ladder(data):
+    raw = mne.io.read_raw_fif(data / "real/respiratory_raw.fif", verbose="error")
+
+    def row(name):
+        x = resampled(raw.get_data(name)[0], raw.info["sfreq"], SFREQ)[: int(60 * SFREQ)]
+        paths = [partial(mne_siesc.maxima_lines, x, SFREQ, path=path) for path in ("recursion", "ladder")]
+        slow, fast = (best_seconds(path, tries=tries) for path, tries in zip(paths, (3, 30), strict=True))
+        agreement = np.mean(np.abs(lags(paths[1]().origins, paths[0]().origins)) <= 1)
+        return 1000 * slow, 1000 * fast, slow / fast, 100 * agreement
+
+    columns = ["Recursion, ms", "Ladder, ms", "Times faster", "Origins within a sample, %"]
+    print_table("A minute at 2 kHz", columns, ((name, row(name)) for name in ("EMG1", "EMG2")))
+
+
+def against_peers(data):
+    x = np.tile(minute(data), 10)
+    highpass = partial(filtered, cutoff=20)
+    for title, methods in (
+        ("Find", OUR_DETECTORS | peers.DETECTORS),
+        ("Find and remove", OUR_CLEANERS | peers.CLEANERS),
+    ):
+        times = (
+            (name, best_seconds(method, x, SFREQ), best_seconds(highpass, x, SFREQ)) for name, method in methods.items()
+        )
+        rows = ((name, (1000 * seconds, seconds / unit)) for name, seconds, unit in times)
+        print_table(f"{title}: 10 min at 2 kHz", ["ms", "High-pass filters"], rows)
+
+
+def scaling(data):
+    kinds = {
+        "EMG with ECG": minute(data),
+        "White noise": np.random.default_rng(0).standard_normal(120_000),
+        "Flat": np.ones(120_000),
+    }
+    lengths = (10, 100, 1000)
+
+    def row(x):
+        return [1000 * best_seconds(mne_siesc.cancel_ecg, np.tile(x, n), SFREQ, tries=3, budget=5) / n for n in lengths]
+
+    print_table("Cleaning, ms per minute", [f"{n} min" for n in lengths], ((name, row(x)) for name, x in kinds.items()))
+    raw = peers.as_raw(np.tile(minute(data, 8), 30), SFREQ)
+    runs = (partial(mne_siesc.clean_ecg_siesc, raw, n_jobs=n, verbose="error") for n in (1, 2))
+    print_table(
+        "8 channels for 30 min", ["n_jobs=1", "n_jobs=2"], [("Seconds", [best_seconds(run, tries=3) for run in runs])]
+    )
+
+
+def start_up(data):
+    def command(*arguments, **environment):
+        return partial(
+            subprocess.run, [sys.executable, *arguments], env=os.environ | environment, capture_output=True, check=True
+        )
+
+    added = best_seconds(command("-c", "import mne_siesc")) - best_seconds(command("-c", "pass"))
+    with tempfile.TemporaryDirectory() as cache:
+        demonstration = command("-m", "mne_siesc", NUMBA_CACHE_DIR=cache)
+        cold, warm = best_seconds(demonstration, tries=1), best_seconds(demonstration)
+    print_table("Start-up", ["Import", "Command, first run", "Command, later"], [("Seconds", [added, cold, warm])])
+
+
+def whole_night(data):
+    """The command runs in a process of its own, whose peak memory Linux reports."""
+    x, n_times = minute(data, 8), int(8 * 3600 * SFREQ)
+    script = (
+        "import sys; from mne_siesc.__main__ import main; status = main(sys.argv[1:]);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]); sys.exit(status)"
+    )
+    with tempfile.TemporaryDirectory() as temporary:
+        source = Path(temporary, "night_raw.fif")
+        like = mne.io.RawArray(np.broadcast_to(0.0, (8, n_times)), mne.create_info(8, SFREQ, "emg"), verbose="error")
+        ComputedRaw(like, lambda start, stop: x[:, np.arange(start, stop) % x.shape[1]]).save(source, verbose="error")
+        start = time.perf_counter()
+        printed = subprocess.check_output([sys.executable, "-c", script, source], text=True, stderr=subprocess.DEVNULL)
+        seconds = time.perf_counter() - start
+    print_table(
+        "8 h of 8 channels at 2 kHz",
+        ["Seconds", "Peak memory, MB"],
+        [("FIF to FIF", [seconds, int(printed.split()[-1]) / 1000])],
+    )
+
+
+def live(data):
+    x, canceller, times, ready = np.tile(minute(data, 8), 5), mne_siesc.StreamingCanceller(SFREQ, 8), [], []
+    for chunk in np.split(x, x.shape[1] // 40, axis=1):
+        times.append(1000 * best_seconds(canceller.process, chunk, tries=1))
+        ready.append(canceller.ready)
+    columns = ["Median, ms", "99th percentile, ms", "Slowest, ms", "Ready after, s"]
+    print_table(
+        "20 ms of 8 channels at 2 kHz",
+        columns,
+        [("Live", [*np.percentile(times, [50, 99, 100]), 0.02 * np.argmax(ready)])],
+    )
+
+
+def screening(data):
+    leads = folder(data / "ptb")[0]["data"][:, :10_000]
+    times = [1000 * best_seconds(screen, resampled(leads, 1000, sfreq), sfreq) for sfreq in (200, 1000)]
+    print_table("10 s of 12 leads", ["200 Hz", "1 kHz"], [("Noisy leads, ms", times)])
+
+
+def main():
+    parts = {part.__name__: part for part in (ladder, against_peers, scaling, start_up, whole_night, live, screening)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of recordings")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in arguments.parts or parts:
+        parts[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()
