@@ -13,7 +13,7 @@ from .model import Templates, Whitened
 from .rhythm import Rhythm
 from .seeds import peaks
 from .types import ODD, Beats, distance_to_nearest, gaps_around
-from .view import View
+from .view import Grid, View
 
 MAX_CLASSES = 6
 MIN_MEMBERS = 3
@@ -34,6 +34,8 @@ MAX_ODD_EVIDENCE = 5.0
 UNMISTAKABLE = 9.0
 # The correlation with the mean of the others that makes a beat one of a class.
 MIN_LIKENESS = 0.75
+# A minor class with more `rivals` than this is made of artefacts.
+MAX_RIVALS = 0.25
 
 
 @dataclass(frozen=True)
@@ -116,13 +118,27 @@ def add_classes(view: View, white: Whitened, beats: Beats, odd: Oddities, rhythm
     return Beats.merged(beats[~replaced], *found) if found else beats
 
 
-def stray_classes(view: View, beats: Beats) -> list[int]:
+def stray_classes(view: View, beats: Beats, candidates: Beats) -> list[int]:
     """The minor classes whose members do not behave like beats, as those of motion artefacts do not."""
     if beats.n_classes < 2:
         return []
-    rhythm, counts = Rhythm.of(beats, view.grid), np.bincount(beats.classes)
-    minor = [(int(label), beats.classes == label) for label in np.flatnonzero((counts > 0) & (counts < counts.max()))]
-    return [k for k, own in minor if not _keeps_time(beats.positions[own], ~own[own], beats[~own], rhythm, view)]
+    rhythm, counts, strays = Rhythm.of(beats, view.grid), np.bincount(beats.classes), []
+    for label in np.flatnonzero((counts > 0) & (counts < counts.max())).tolist():
+        own = beats.classes == label
+        timely = _keeps_time(beats.positions[own], np.zeros(counts[label], dtype=bool), beats[~own], rhythm, view)
+        if not timely or rivals(beats, candidates, label, view.grid) > MAX_RIVALS:
+            strays.append(label)
+    return strays
+
+
+def rivals(beats: Beats, candidates: Beats, label: int, grid: Grid) -> float:
+    """Per beat of a class, its good matches that had to be left out. Only a heart keeps its refractory period."""
+    evidence = beats.evidence[beats.classes == label]
+    good = candidates.positions[(candidates.classes == label) & (candidates.evidence > max(3, median(evidence) / 2))]
+    late = distance_to_nearest(good, beats.positions)
+    # A beat of another shape may match anywhere along its length.
+    alike = beats.classes[np.searchsorted(beats.positions, good - late - 1e-6)] == label
+    return np.count_nonzero(np.abs(late) > np.where(alike, grid.samples(0.06), grid.samples(0.12))) / len(evidence)
 
 
 def _roughness(rows: Floats) -> Floats:

@@ -6,8 +6,8 @@ from .._base.filters import moving_sum
 from .._base.noise import TINY, median
 from .._base.types import Floats
 from .._base.windows import cut, cut_nearest
+from .classes import rivals
 from .tracking import Track
-from .types import distance_to_nearest
 
 # The median evidence that a track needs when nothing about it is unlike a heart. Limb EMG reaches about 8.
 NEEDED = 9.0
@@ -45,13 +45,13 @@ def is_heart(track: Track) -> bool:
     channel = int(quality.argmax())
     if not _stands_out(track, channel, median(intervals)):
         return False
-    irregular, rivals = _irregularity(intervals) > IRREGULAR, _rivals(track, evidence)
+    irregular, left_out = _irregularity(intervals) > IRREGULAR, rivals(beats, track.candidates, 0, grid)
     too_fast = _mean_frequency(track, channel) > FASTEST_QRS_HZ
-    doubts = sum([seen < 0.8 * recorded, rivals > 0.2, too_fast, _muscle_locking(track, channel)])
+    doubts = sum([seen < 0.8 * recorded, left_out > 0.2, too_fast, _muscle_locking(track, channel)])
     # Fibrillation is ordinary, so an irregular rhythm counts only beside another doubt, or over a few beats.
     doubts += irregular and (doubts > 0 or len(beats) < 30)
     # A source that fires again within the refractory period, or a quick and irregular one, is a motor unit.
-    doubts += 6 * sum([rivals > 0.8, too_fast and irregular])
+    doubts += 6 * sum([left_out > 0.8, too_fast and irregular])
     n_channels = np.sqrt(quality).sum() ** 2 / quality.sum()
     return bool(evidence > NEEDED + np.sqrt(n_channels) * (SELF_MATCH / len(beats) + DOUBT * doubts))
 
@@ -72,15 +72,6 @@ def _irregularity(intervals: Floats) -> float:
     """The typical relative change from one interval to the next, or to the next but one if that is less."""
     changes = [np.abs(np.log(intervals[lag:] / intervals[:-lag])) for lag in (1, 2) if len(intervals) > lag]
     return min((median(change) for change in changes), default=np.inf)
-
-
-def _rivals(track: Track, evidence: float) -> float:
-    """Good matches of the main shape that had to be left out for a beat of that shape, per beat."""
-    candidates, beats = track.candidates, track.beats
-    good = candidates.positions[(candidates.classes == 0) & (candidates.evidence > max(3, evidence / 2))]
-    late = distance_to_nearest(good, beats.positions)
-    beside_main = beats.classes[np.searchsorted(beats.positions, good - late - 1e-6)] == 0
-    return np.count_nonzero(beside_main & (np.abs(late) > track.view.grid.samples(0.06))) / len(beats)
 
 
 def _mean_frequency(track: Track, channel: int) -> float:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.filters import convolve, moving_sum
+from .._base.filters import convolve, moving_sum, smooth
 from .._base.noise import TINY, fit_whitener, median, running_median
 from .._base.types import Floats
-from .._base.windows import place, slope, taper
+from .._base.windows import cut, place, slope, taper
 from .quality import quality
 from .types import ODD, Beats
 from .view import View
@@ -21,6 +21,8 @@ STEADY_GAIN = 1.6
 MIN_GAIN = 0.02
 # A beat shows the local gain if its template accounts for this share of the window.
 CLEAR_SHARE = 0.5
+# A window may have slipped by up to the first time, and is left alone within the second.
+SLIP_SECONDS, CENTRED_SECONDS = 0.18, 0.035
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,21 @@ def whiten_around(view: View, beats: Beats) -> Whitened:
     known = slice(max(0, int(beats.positions[0]) - view.grid.length), int(beats.positions[-1]) + view.grid.length)
     noise = (view.slopes - templates.render(beats, view))[:, known]
     return Whitened.of(view, fit_whiteners(view.crop(known), noise, templates.energies[0] / view.grid.length))
+
+
+def centred(view: View, beats: Beats) -> Beats:
+    """Move each class whose window has slipped off its QRS back onto the steepest part of its mean."""
+    grid, shifts = view.grid, np.zeros(beats.n_classes + 1)
+    reach = grid.samples(SLIP_SECONDS)
+    for label in range(beats.n_classes):
+        starts, power = np.rint(beats.positions[beats.classes == label][:40]) - reach, np.zeros(2 * reach + 1)
+        for x in view.slopes:
+            rows = cut(x, starts, len(power))
+            mean = (rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY)).sum(axis=0)
+            power += smooth(mean, grid.samples(0.012)) ** 2
+        shift = smooth(power, grid.samples(0.05)).argmax() - reach
+        shifts[label] = shift if abs(shift) > grid.samples(CENTRED_SECONDS) else 0
+    return Beats.merged(beats.moved(beats.positions + shifts[beats.classes])) if shifts.any() else beats
 
 
 def levelled(view: View, beats: Beats, templates: Templates) -> View:

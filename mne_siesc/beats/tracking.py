@@ -9,7 +9,7 @@ from .._base.steps import Steps
 from .classes import MIN_MEMBERS, add_classes, find_oddities, stray_classes
 from .companions import wave_classes
 from .matching import find_candidates
-from .model import Templates, Whitened, levelled, whiten_around
+from .model import Templates, Whitened, centred, levelled, whiten_around
 from .rhythm import Rhythm
 from .types import Beats
 from .view import View
@@ -41,6 +41,7 @@ def follow(view: View, seeds: Beats) -> Steps[Track | None]:
         start = beats.ranked(MIN_MEMBERS)
         if not start.n_classes:
             return None
+        start = centred(view, start)
         if round_ < 2:
             view, white, templates = yield from _learn(view, start)
         else:
@@ -48,7 +49,7 @@ def follow(view: View, seeds: Beats) -> Steps[Track | None]:
         yield
         candidates = find_candidates(white.signal, white.energy, templates.shrunk, grid.before)
         beats = rhythm.choose(candidates, grid.refractory)
-        if false := wave_classes(view, beats) or stray_classes(view, beats):
+        if false := wave_classes(view, beats) or stray_classes(view, beats, candidates):
             beats, candidates = (series[~np.isin(series.classes, false)] for series in (beats, candidates))
         rhythm = Rhythm.of(beats, grid)
         beats = rhythm.choose(candidates, grid.refractory).ranked(MIN_MEMBERS)
