@@ -18,10 +18,11 @@ AR_ORDER = 30
 CORNERS = ((45.0, 120.0), (30.0, 90.0))
 INSPIRATION_SHARE, TONIC_LEVEL = 0.4, 0.2
 # Each wave is a Gaussian: its time and SD in an adult's seconds, and its dipole in volts.
+# The first channel sees the first axis, along which the QRS points down, as in the paper.
 QRS = (
-    (-0.020, 0.006, (-0.10e-3, 0.05e-3, 0.10e-3)),
-    (0.0, 0.007, (0.55e-3, 0.60e-3, -0.30e-3)),
-    (0.020, 0.008, (-0.70e-3, 0.10e-3, -0.45e-3)),
+    (-0.020, 0.006, (0.25e-3, 0.05e-3, 0.10e-3)),
+    (0.0, 0.007, (-0.75e-3, -0.30e-3, -0.30e-3)),
+    (0.020, 0.008, (0.15e-3, 0.40e-3, -0.45e-3)),
 )
 P_AND_T = ((-0.17, 0.022, (0.06e-3, 0.07e-3, 0.03e-3)), (0.27, 0.05, (0.16e-3, 0.12e-3, 0.14e-3)))
 ECTOPIC_QRS = ((-0.02, 0.011, (-0.9e-3, 0.5e-3, 0.8e-3)), (0.025, 0.014, (0.7e-3, -0.9e-3, 0.3e-3)))

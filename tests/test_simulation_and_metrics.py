@@ -36,7 +36,7 @@ def test_modulation_and_waves():
         truth = simulate_emg_ecg(30, highpass=None, seed=0, **options)
         return truth.ecg[0, truth.beats[:-1] + offset]
 
-    assert np.ptp(at(0, modulation=0)) < 0.01 * at(0).mean() < 0.1 * np.ptp(at(0))
+    assert np.ptp(at(0, modulation=0)) < 0.01 * -at(0).mean() < 0.1 * np.ptp(at(0))
     assert np.abs(at(540, waves=False)).max() < 1e-9 < 1e-4 < at(540).min()
 
 

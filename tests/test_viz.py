@@ -31,6 +31,12 @@ def test_cleaning_is_drawn_in_seconds_and_microvolts(cleaning):
     assert bottom.get_xlabel() == "Time (s)"
 
 
+def test_drift_can_be_hidden():
+    fit = clean_ecg_siesc(as_raw(mixed(truth(12)) + np.linspace(0.01, 0.02, 12_000)), return_fit=True)[1]
+    shown = fit.plot(start=1, drift=False).axes[0].lines[0].get_ydata()
+    assert_allclose(shown[100:-100], 1e6 * mixed(truth(12))[1100:10_900], atol=25)
+
+
 def test_a_long_stretch_is_thinned_and_keeps_its_peaks(cleaning):
     y = cleaning[1].plot(0, duration=1e6).axes[0].lines[0].get_ydata()
     assert len(y) < 15_000

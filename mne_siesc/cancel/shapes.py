@@ -43,7 +43,7 @@ def cosines(length: int, highest: float) -> Floats:
 
 
 def fit_trends(rows: Floats, noise: Floats, known: Floats, causes: Floats) -> Floats:
-    """Fit what goes with the columns of ``causes``, such as effort and time: along each known shape, and then in each band.
+    """Fit what goes with the columns of ``causes``, such as effort and time: by known shape, then by band.
 
     A breath moves the heart just when its EMG hides the beat. One beat cannot show that change, but many can.
     """

@@ -9,7 +9,7 @@ from .._base.types import Floats
 from .._base.windows import add_rows, cut, cut_nearest, taper
 from ..beats.types import ODD
 from .denoise import denoise
-from .shapes import cosines, fit_bands, fit_trends, fit_known, fit_learnt, known_shapes
+from .shapes import cosines, fit_bands, fit_known, fit_learnt, fit_trends, known_shapes
 from .templates import LEVEL_SECONDS, Model
 
 

@@ -116,7 +116,9 @@ def clean_ecg_siesc(
     with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
         outcome = cancellation.run(take, measure=return_fit, n_jobs=n_jobs, on_block=bar.update)
     warn(notes + cancellation.notes(outcome, [repr(raw.ch_names[channel]) for channel in channels]))
-    logger.info(f"Subtracted {len(outcome.beats)} beats from {np.count_nonzero(outcome.coverage)} of the channels")
+    logger.info(
+        f"Subtracted {len(outcome.beats)} beats, in {np.count_nonzero(outcome.coverage)} of {len(channels)} channels"
+    )
     if lazy:
         cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cancellation))
     if not return_fit:

@@ -120,12 +120,19 @@ class CardiacFit:
         return beats_to_annotations(self.original, self.events, names)
 
     def plot(
-        self, picks: Any = None, *, start: float = 0, duration: float = 10, axes: Any = None, show: bool = True
+        self,
+        picks: Any = None,
+        *,
+        start: float = 0,
+        duration: float = 10,
+        drift: bool = True,
+        axes: Any = None,
+        show: bool = True,
     ) -> "Figure":
         """Plot before, after and removed. See `mne_siesc.viz.plot_cleaning`."""
         from .pictures import plot_cleaning
 
-        return plot_cleaning(self, picks, start=start, duration=duration, axes=axes, show=show)
+        return plot_cleaning(self, picks, start=start, duration=duration, drift=drift, axes=axes, show=show)
 
     def plot_templates(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot each class's template over its beats. See `mne_siesc.viz.plot_templates`."""

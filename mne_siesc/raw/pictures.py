@@ -21,7 +21,14 @@ READ_SAMPLES = 2**19
 
 
 def plot_cleaning(
-    fit: "CardiacFit", picks: Any = None, *, start: float = 0, duration: float = 10, axes: Any = None, show: bool = True
+    fit: "CardiacFit",
+    picks: Any = None,
+    *,
+    start: float = 0,
+    duration: float = 10,
+    drift: bool = True,
+    axes: Any = None,
+    show: bool = True,
 ) -> Figure:
     """Plot each channel before and after, and what was removed, with the beats and the envelope.
 
@@ -33,6 +40,8 @@ def plot_cleaning(
         The channels. None is the first four.
     start, duration : float
         The stretch to show, in seconds.
+    drift : bool
+        Whether to show offset and drift, which can dwarf the EMG of a DC-coupled recording.
     axes : array-like of matplotlib.axes.Axes | None
         Three for each channel.
     show : bool
@@ -46,7 +55,7 @@ def plot_cleaning(
     channels, sfreq = _channels(fit, picks), fit.original.info["sfreq"]
     first, last = span_of(fit.original, start, duration)
     figure, grid = make_axes(axes, 3 * len(channels), height=1.25, sharex=True)
-    traces = _traces(fit, channels, first, last)
+    traces = _traces(fit, channels, first, last, drift)
     times = np.linspace(first, last - 1, traces.shape[-1]) / sfreq
     beats = (fit.events[:, 0] - fit.original.first_samp) / sfreq
     beats = beats[(beats >= times[0]) & (beats <= times[-1])]
@@ -167,22 +176,26 @@ def _read(fit: "CardiacFit", channels: list[int], start: int, stop: int) -> Floa
     return np.stack([before, before - removed, removed], axis=1)
 
 
-def _traces(fit: "CardiacFit", channels: list[int], first: int, last: int) -> Floats:
+def _traces(fit: "CardiacFit", channels: list[int], first: int, last: int, drift: bool) -> Floats:
     """`_read` and the envelope, thinned to what a screen can show."""
     step = 1 if last - first <= 8 * MOST_POINTS else (last - first) // MOST_POINTS
     stride, sfreq, parts = step * max(1, READ_SAMPLES // step), fit.original.info["sfreq"], []
     for start in range(first, last, stride):
         lines = _read(fit, channels, start, min(start + stride, last))
-        envelopes = np.array([_envelope(x, sfreq) for x in lines[:, 1]])
+        levels, envelopes = np.array([_level_and_envelope(x, sfreq) for x in lines[:, 1]]).swapaxes(0, 1)
+        if drift:
+            envelopes += levels
+        else:
+            lines[:, :2] -= levels[:, None]
         parts.append(extremes(np.concatenate([lines, envelopes[:, None]], axis=1), step))
     return np.concatenate(parts, axis=-1)
 
 
-def _envelope(x: Floats, sfreq: float) -> Floats:
-    """The running RMS about the running mean, drawn above that mean."""
+def _level_and_envelope(x: Floats, sfreq: float) -> tuple[Floats, Floats]:
+    """The running mean, and the running RMS about it."""
     from scipy.ndimage import uniform_filter1d
 
     filled, size = x.copy(), max(2, round(ENVELOPE_SECONDS * sfreq))
     fill_gaps(filled, sfreq)
     level = uniform_filter1d(filled, size)
-    return np.where(np.isfinite(x), level + np.sqrt(np.abs(uniform_filter1d((filled - level) ** 2, size))), np.nan)
+    return level, np.where(np.isfinite(x), np.sqrt(np.abs(uniform_filter1d((filled - level) ** 2, size))), np.nan)

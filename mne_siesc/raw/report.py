@@ -1,7 +1,9 @@
 """A cleaning as a section of an MNE report."""
 
+from collections.abc import Callable
+from functools import partial
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import mne
@@ -12,7 +14,11 @@ if TYPE_CHECKING:
     from .fit import CardiacFit
 
 HEADINGS = ("Channel", "Heart found", "Beats", "Rate (bpm)", "Beat-locked before (dB)", "After (dB)", "Needs a look")
-PICTURES = {"Before and after": plot_cleaning, "Templates": plot_templates, "Spectrum": plot_spectrum}
+PICTURES: dict[str, Callable[..., Any]] = {
+    "Before and after, with offset and drift hidden": partial(plot_cleaning, drift=False),
+    "Templates": plot_templates,
+    "Spectrum": plot_spectrum,
+}
 
 
 def add_fit(report: mne.Report, fit: "CardiacFit", title: str) -> None:
