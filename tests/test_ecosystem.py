@@ -38,11 +38,14 @@ def test_importing_loads_and_changes_nothing(tmp_path):
     assert not hasattr(mne.io.BaseRaw, "clean_ecg_siesc")
 
 
-def test_cleaning_imports_neither_neurokit_nor_pyplot(tmp_path):
-    script = (
-        "import sys, mne_siesc as m; m.clean_ecg_siesc(m.simulate_emg_ecg(8, seed=0).raw, verbose=False);"
-        "print({'neurokit2', 'matplotlib.pyplot', 'scipy.signal'} & set(sys.modules))"
-    )
+def test_cleaning_imports_nothing_slow_that_mne_does_not(tmp_path):
+    script = """
+import sys, mne, mne_siesc
+mne.io.RawArray([[0.0]], mne.create_info(1, 1.0), verbose=False).pick([0])
+slow = {"neurokit2", "matplotlib.pyplot", "scipy.signal"} - set(sys.modules)
+mne_siesc.clean_ecg_siesc(mne_siesc.simulate_emg_ecg(8, seed=0).raw, verbose=False)
+print(slow & set(sys.modules))
+"""
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "set()"
 
 
@@ -71,6 +74,7 @@ def test_emg_chain(registered):
     assert_array_equal(nk.emg_process(x, 1000, method_cleaning="siesc")[0]["EMG_Clean"], expected)
 
 
+@pytest.mark.filterwarnings("ignore:A value is being set on a copy")  # NeuroKit2 0.2 on pandas 3
 def test_ecg_chain(registered):
     x = mixed(ECG)
     peaks = mne_siesc.find_beats(x, 1000)

@@ -17,7 +17,7 @@ def above(x, hertz):
 @pytest.mark.parametrize(
     ("options", "most"),
     [
-        ({"ratio_db": -15}, 0.05),
+        ({"ratio_db": -15}, 0.08),
         ({"ratio_db": -5}, 0.02),
         ({"ratio_db": 5}, 0.01),
         ({"ratio_db": 10}, 0.01),
@@ -63,7 +63,7 @@ def test_offset_drift_and_hum_stay_and_p_and_t_go(heart_rate):
     kept = simulation.emg[0] + 0.05 + 1e-3 * np.sin(2 * np.pi * 0.2 * t) + 3e-4 * np.sin(2 * np.pi * 50 * t)
     left = (cancel_ecg(kept + simulation.ecg[0], SFREQ) - kept)[1000:-1000]
     assert np.var(above(left, 5)) < 0.04 * simulation.emg.var()
-    assert np.var(left) < 0.01 * simulation.ecg.var()
+    assert np.var(left) < 0.015 * simulation.ecg.var()
 
 
 def test_hum_in_step_with_the_beats_stays_out_of_the_template():

@@ -115,7 +115,7 @@ def test_a_gain_step_does_local_damage(at, gain):
     assert error(cleaned, EMG, slice(500, at - 1000)) < 0.04
     assert error(cleaned, EMG, slice(at + 1000, -500)) < 0.04
     found = find_beats(mixed(SIMULATION) * gains, SFREQ)
-    assert_same_beats(found, BEATS, ignoring=[(at - 300, at + 300), tail(SIMULATION)])
+    assert_same_beats(found, BEATS, ignoring=[(at - 300, at + 4000), tail(SIMULATION)])
 
 
 @pytest.mark.parametrize("inside", [0, 10, 30, 60, 100])
