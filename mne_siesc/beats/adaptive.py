@@ -44,10 +44,9 @@ def find_track(view: View, params: SIParams | None, most: int) -> Steps[tuple[Tr
     grid = view.grid
     published = resolve_params(params, grid.sfreq, grid.pace.scale)
     whole, excerpt = slice(0, view.n_times), view.fullest(grid.samples(EXCERPT_SECONDS))
-    guesses = [(excerpt, 1.0)] * (2 * (excerpt.stop - excerpt.start) < view.n_times) + [
-        (whole, 1.0),
-        (whole, FINE_SCALE),
-    ]
+    guesses = [(whole, 1.0), (whole, FINE_SCALE)]
+    if 2 * (excerpt.stop - excerpt.start) < view.n_times:
+        guesses.insert(0, (excerpt, 1.0))
     for span, scale in guesses:
         part = view.crop(span)
         contrast = yield from mode_contrast(part, stretched(published, scale, grid.sfreq), whiten=scale != 1)

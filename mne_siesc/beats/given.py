@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import as_numbers
 from .._base.noise import median
 from .._base.types import Floats, Ints
-from .types import Beats, distance_to_nearest
+from .types import Beats, nearest
 
 # Another detector may mark a point this far from ours on the QRS, and err by this much from beat to beat.
 OFFSET_SECONDS, ERROR_SECONDS = 0.12, 0.07
@@ -33,15 +33,14 @@ def checked_samples(name: str, beats: ArrayLike, n_times: int, sfreq: float, fir
 
 def realign(given: Floats, seen: Beats, adult_second: float) -> Beats:
     """One beat for each of ``given``: the one seen near it, or else itself, moved by the usual offset."""
-    late = distance_to_nearest(given, seen.positions)
-    near = np.abs(late) < OFFSET_SECONDS * adult_second
+    closest, distance = nearest(given, seen.positions)
+    near = distance < OFFSET_SECONDS * adult_second
     if near.sum() < max(2, len(given) / 2):
         return _distinct(Beats.at(given), adult_second)
-    expected = given - median(late[near])
-    late = distance_to_nearest(expected, seen.positions)
-    matches = seen[np.searchsorted(seen.positions, expected - late - 1e-6)]
-    usual_error = 4 * median(np.abs(late[near])) + 0.004 * adult_second
-    taken = np.abs(late) < np.where(matches.evidence > CLEAR, ERROR_SECONDS * adult_second, usual_error)
+    expected = given + median(seen.positions[closest[near]] - given[near])
+    closest, distance = nearest(expected, seen.positions)
+    matches, usual_error = seen[closest], 4 * median(distance[near]) + 0.004 * adult_second
+    taken = distance < np.where(matches.evidence > CLEAR, ERROR_SECONDS * adult_second, usual_error)
     return _distinct(Beats.merged(matches[taken], Beats.at(expected[~taken])), adult_second)
 
 

@@ -27,13 +27,17 @@ IRREGULAR = 0.15
 LOCKED = 1.2
 # Once whitened, a QRS has more than this many times the energy of its T wave.
 STANDS_OUT = 2.0
+# A heart has no `rivals` but for noise. A motor unit, which fires several times as fast, has one or more.
+SOME_RIVALS, MANY_RIVALS = 0.2, 0.8
+# Too few beats for their number to vouch for them, and enough for a steady median.
+FEW_BEATS, ENOUGH_BEATS = 30, 48
 
 
 def is_heart(track: Track) -> bool:
     """Whether the beats go on, and their evidence outweighs all that is unlike a heart about them."""
     beats, view, grid = track.beats, track.view, track.view.grid
     intervals = np.diff(beats.positions)
-    unbroken = intervals < 1.2 * 60 / grid.pace.slowest * grid.sfreq
+    unbroken = intervals < grid.longest
     if not unbroken.any():
         return False
     usable = view.recorded.any(axis=0) & view.trusted
@@ -47,19 +51,19 @@ def is_heart(track: Track) -> bool:
         return False
     irregular, left_out = _irregularity(intervals) > IRREGULAR, rivals(beats, track.candidates, 0, grid)
     too_fast = _mean_frequency(track, channel) > FASTEST_QRS_HZ
-    doubts = sum([seen < 0.8 * recorded, left_out > 0.2, too_fast, _muscle_locking(track, channel)])
+    doubts = sum([seen < 0.8 * recorded, left_out > SOME_RIVALS, too_fast, _muscle_locking(track, channel)])
     # Fibrillation is ordinary, so an irregular rhythm counts only beside another doubt, or over a few beats.
-    doubts += irregular and (doubts > 0 or len(beats) < 30)
+    doubts += irregular and (doubts > 0 or len(beats) < FEW_BEATS)
     # A source that fires again within the refractory period, or a quick and irregular one, is a motor unit.
-    doubts += 6 * sum([left_out > 0.8, too_fast and irregular])
+    doubts += 6 * sum([left_out > MANY_RIVALS, too_fast and irregular])
     n_channels = np.sqrt(quality).sum() ** 2 / quality.sum()
     return bool(evidence > NEEDED + np.sqrt(n_channels) * (SELF_MATCH / len(beats) + DOUBT * doubts))
 
 
 def _stands_out(track: Track, channel: int, interval: float) -> bool:
     """Whether the beats are brief, and more repeats at them than half an interval later. A steady wave fails this."""
-    positions, length = track.beats.positions[track.beats.classes == 0][:48], track.view.grid.length // 3
     grid = track.view.grid
+    positions, length = track.beats.positions[track.beats.classes == 0][:ENOUGH_BEATS], grid.length // 3
     mean = cut(track.view.slopes[channel], positions - grid.before, grid.length).mean(axis=0)
     if np.sum(np.diff(mean) ** 2) * (grid.sfreq * grid.pace.scale / (2 * np.pi * SLOWEST_QRS_HZ)) ** 2 < mean @ mean:
         return False
@@ -86,7 +90,7 @@ def _mean_frequency(track: Track, channel: int) -> float:
 
 def _muscle_locking(track: Track, channel: int) -> float:
     """The doubts raised by muscle power that swings with the cycle. A step comes with a burst; a beat does not."""
-    positions, length = track.beats.positions[:48], track.view.grid.length // 2
+    positions, length = track.beats.positions[:ENOUGH_BEATS], track.view.grid.length // 2
     phases = positions[:-1] + np.array([[0.3], [0.5], [0.7]]) * np.diff(positions)
     rows = cut_nearest(track.white.signal[channel], phases.ravel() - length / 2, length)
     between = (np.diff(rows) ** 2).mean(axis=1).reshape(phases.shape) / 2

@@ -40,7 +40,7 @@ class Rhythm:
     def of(cls, beats: Beats, grid: Grid) -> "Rhythm":
         """Learn from the intervals seen, so that fibrillation and bigeminy get the wide prior that they need."""
         intervals = np.diff(beats.positions)
-        plausible = intervals < 1.2 * 60 / grid.pace.slowest * grid.sfreq
+        plausible = intervals < grid.longest
         times, intervals = beats.positions[1:][plausible], intervals[plausible]
         if len(intervals) < 4:
             return cls.unknown(grid)

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._base.noise import median
 from .._base.steps import Steps
-from .classes import MIN_MEMBERS, add_classes, find_oddities, stray_classes
+from .classes import MIN_MEMBERS, add_classes, stray_classes
 from .companions import wave_classes
 from .matching import find_candidates
 from .model import Templates, Whitened, centred, levelled, whiten_around
+from .oddities import find_oddities
 from .rhythm import Rhythm
 from .types import Beats
 from .view import View
@@ -61,9 +62,7 @@ def follow(view: View, seeds: Beats) -> Steps[Track | None]:
         beats = beats.moved(beats.positions + templates.lateness(rows, beats))
         yield
         odd = find_oddities(view, white, beats, templates)
-        track = Track(
-            view, white, beats, templates, rhythm, candidates, odd.beats[(odd.misfits < 0) & (odd.beats.evidence > 0)]
-        )
+        track = Track(view, white, beats, templates, rhythm, candidates, odd.lone)
         yield
         beats = add_classes(view, white, beats, odd, rhythm)
         if beats is not track.beats:

@@ -82,7 +82,7 @@ def gaps_around(positions: Floats, others: Floats) -> tuple[Floats, Floats]:
     return positions - fenced[after - 1], fenced[after] - positions
 
 
-def distance_to_nearest(positions: Floats, others: Floats) -> Floats:
-    """How far each position lies after the nearest of the sorted ``others``: negative if before."""
+def nearest(positions: Floats, others: Floats) -> tuple[Ints, Floats]:
+    """For each position, the index of the nearest of the sorted ``others``, and how far away that is."""
     since, until = gaps_around(positions, others)
-    return np.where(since < until, since, -until)
+    return np.searchsorted(others, positions) - (since < until), np.minimum(since, until)

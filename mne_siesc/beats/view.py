@@ -58,6 +58,11 @@ class Grid:
         """The shortest interval, in samples."""
         return self.pace.refractory_seconds * self.sfreq
 
+    @property
+    def longest(self) -> float:
+        """The longest interval that is no pause, in samples."""
+        return 1.2 * 60 / self.pace.slowest * self.sfreq
+
     def cut(self, channels: Floats, positions: Floats, slack: int = 0) -> Floats:
         """The matched window of each channel at each position, widened by ``slack``: (beats, channels, samples)."""
         return np.stack([cut(x, positions - self.before - slack, self.length + 2 * slack) for x in channels], axis=1)

@@ -9,7 +9,7 @@ from .._base.recording import Signals
 from .._base.types import Floats, Ints
 from .._base.windows import add_rows, cut, cut_nearest
 from ..beats.cycles import Cycles
-from ..beats.types import Beats, distance_to_nearest
+from ..beats.types import Beats, nearest
 
 # A level is a rail if the signal stays on it for this long, and for two samples, and never passes it nearby.
 RAIL_SECONDS, NEARBY_SECONDS = 0.003, 0.3
@@ -57,7 +57,7 @@ def add_half_beats(estimate: Floats, cycles: Cycles, template: Floats, refractor
     """Add the beats at the edges of gaps, which the detector could not see whole, in place."""
     lead, reach = cycles.lead, cycles.lead.samples(EDGE_SECONDS)
     edges = spans.runs(lead.recorded).ravel().astype(float)
-    edges = edges[np.abs(distance_to_nearest(edges, cycles.positions)) > refractory - reach]
+    edges = edges[nearest(edges, cycles.positions)[1] > refractory - reach]
     shifts = np.arange(-reach, reach + 0.1, 0.5)
     # Slopes over 8 ms weigh a QRS against drift and against muscle about equally.
     lag, length = lead.samples(0.008), 4 * reach
@@ -72,7 +72,7 @@ def add_half_beats(estimate: Floats, cycles: Cycles, template: Floats, refractor
         match, size = shapes @ slopes, shapes**2 @ mask
         gains = np.clip((match + prior) / (size + prior), 1 / USUAL_GAIN, USUAL_GAIN)
         left = slopes @ slopes - 2 * gains * match + gains**2 * size + prior * (gains - 1) ** 2
-        left[np.abs(distance_to_nearest(edge + shifts, cycles.positions)) < refractory] = np.inf
+        left[nearest(edge + shifts, cycles.positions)[1] < refractory] = np.inf
         if (slopes @ slopes - left.min()) * mask.sum() > EDGE_EVIDENCE * lag * left.min() + TINY:
             start = edge + shifts[left.argmin()] - cycles.before
             add_rows(estimate, gains[left.argmin()] * template[None], np.array([start]))

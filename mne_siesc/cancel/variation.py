@@ -36,7 +36,8 @@ class Part:
 
 
 P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
-EDGE_SECONDS = 0.03
+# A part fades in and out over the first time, and its sides lie the second time beyond it.
+EDGE_SECONDS, SIDE_SECONDS = 0.03, 0.08
 # A QRS may follow the effort, and for every so many beats one more power of the time, up to the third.
 BEATS_PER_TREND = 50
 # A wave has a shape to vary if it holds this share of its template's energy. A high-pass filter leaves less.
@@ -62,45 +63,46 @@ def fit_beats(model: Model) -> Floats:
 
 def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -> Floats:
     """Take the variation of one part of every beat out of ``residual``. Returns the most EMG power under each."""
-    cycles, lead = model.cycles, model.cycles.lead
+    cycles = model.cycles
     starts, length, band = part.window(model)
-    rows = cut(residual, starts, length)
-    apart = lead.samples(0.08)
+    rows, apart = cut(residual, starts, length), cycles.lead.samples(SIDE_SECONDS)
     sides = level.take((starts + np.array([[-apart], [length + apart]])).astype(np.int64), mode="clip")
     # The EMG under a beat is judged from above the beat's band, and from either side of it.
     judged = CAUTION * np.maximum(power_above(rows, band), np.sqrt(sides.prod(axis=0)))
     noise = np.minimum(np.einsum("bl,bl->b", rows, rows) / length, judged) + 1e-12
+
     # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
-    window = part.taper(model)
-    basis, whole = band * np.sqrt(window), model.learnable_between(starts, length)
-    classes, sizes = cycles.classes[whole], cycles.sizes[whole]
+    window, whole = part.taper(model), model.learnable_between(starts, length)
+    basis, sizes = band * np.sqrt(window), cycles.sizes[whole]
     spectra, quiet = (rows @ basis.T)[whole] / sizes[:, None], noise[whole] / sizes**2
-    before, after = np.sqrt(sides[:, whole]) / sizes
-    elapsed = starts[whole] / len(residual)
-    trends = np.column_stack(
-        [before + after, before - after, elapsed, elapsed**2, elapsed**3][: 2 + len(elapsed) // BEATS_PER_TREND]
-    )
-    parts = [cut(template, starts[:1] - cycles.starts[:1], length)[0] * window for template in model.templates]
-    present = [
-        k for k in np.unique(classes[classes != ODD]) if parts[k] @ parts[k] > PRESENT * (model.templates[k] ** 2).sum()
-    ]
-    fitted = np.zeros(spectra.shape)
-    if present:
+    fitted, waves = np.zeros(spectra.shape), _waves(model, starts[0] - cycles.starts[0], window)
+    if waves:
         colour = _colour(residual, level, starts[whole], basis)
-        for own, known in ((classes == k, known_shapes(parts[k], band)) for k in present):
+        causes = _causes(np.sqrt(sides[:, whole]) / sizes, starts[whole] / len(residual))
+    for label, wave in waves.items():
+        if (own := cycles.classes[whole] == label).any():
+            known = known_shapes(wave, band)
+            steady = fit_trends(spectra[own], quiet[own], known, causes[own]) if part is QRS else 0
+            rest = spectra[own] - steady
+            fitted[own] = steady + fit_known(rest, quiet[own], known, colour)
             if part is QRS:
-                fitted[own] = _fit_qrs(spectra[own], quiet[own], known, colour, trends[own])
-            else:
-                fitted[own] = fit_known(spectra[own], quiet[own], known, colour)
+                fitted[own] += fit_learnt(rest - rest @ known.T @ known, quiet[own], colour)
     fitted += fit_bands(spectra - fitted, quiet * window.mean())
     add_rows(residual, fitted @ basis, starts[whole], gains=-sizes)
     return np.maximum(noise, sides.max(axis=0))
 
 
-def _fit_qrs(spectra: Floats, noise: Floats, known: Floats, colour: Floats, trends: Floats) -> Floats:
-    steady = fit_trends(spectra, noise, known, trends)
-    rest = spectra - steady
-    return steady + fit_known(rest, noise, known, colour) + fit_learnt(rest - rest @ known.T @ known, noise, colour)
+def _waves(model: Model, start: float, window: Floats) -> dict[int, Floats]:
+    """A part of each class's template, if it holds anything."""
+    parts = [cut(template, np.array([start]), len(window))[0] * window for template in model.templates]
+    return {k: part for k, part in enumerate(parts) if part @ part > PRESENT * (model.templates[k] ** 2).sum()}
+
+
+def _causes(efforts: Floats, elapsed: Floats) -> Floats:
+    """What a beat's shape may follow: the effort around it, whether that is rising, and the time."""
+    before, after = efforts
+    causes = [before + after, before - after, elapsed, elapsed**2, elapsed**3]
+    return np.column_stack(causes[: 2 + len(elapsed) // BEATS_PER_TREND])
 
 
 def _colour(residual: Floats, level: Floats, starts: Floats, basis: Floats) -> Floats:

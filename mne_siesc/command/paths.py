@@ -60,4 +60,4 @@ def written_whole(target: Path, inputs: Iterable[Path] = (), overwrite: bool = T
             for part in parts:
                 part.replace(target.with_name(part.name))
     except OSError as error:
-        raise Mistake(f"Cannot write {target}: {error.strerror or error}.") from None
+        raise Mistake(f"Cannot write {target}: {error.strerror or f'the disk may be full ({error})'}.") from None

@@ -130,7 +130,7 @@ def clean_ecg_siesc(
 
 def progress_bar(label: str, total: int, unit: str) -> tqdm:
     """A bar that shows when MNE would log, and only if the work is long."""
-    quiet = not logger.isEnabledFor(logging.INFO)
+    quiet = total < 2 or not logger.isEnabledFor(logging.INFO)
     return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=quiet, leave=False, mininterval=0.5)
 
 

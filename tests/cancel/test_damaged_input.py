@@ -118,6 +118,17 @@ def test_a_gain_step_does_local_damage(at, gain):
     assert_same_beats(found, BEATS, ignoring=[(at - 300, at + 4000), tail(SIMULATION)])
 
 
+@pytest.mark.parametrize("left", [1e-3, 1], ids=["silence", "muscle"])
+@pytest.mark.parametrize("at", [20_000, 45_000])
+def test_a_lead_that_loses_the_heart_gets_no_beats_from_the_others(at, left):
+    simulation = truth(60, n_channels=2)
+    x = mixed(simulation)
+    x[1, at:] = left * simulation.emg[1, at:]
+    cleaned = cancel_ecg(x, SFREQ)[1]
+    assert_allclose(cleaned[at + 2000 :], x[1, at + 2000 :], atol=1e-3 * x[1, at:].std())
+    assert error(cleaned, simulation.emg[1], slice(500, at - 2000)) < 0.06
+
+
 @pytest.mark.parametrize("inside", [0, 10, 30, 60, 100])
 @pytest.mark.parametrize("highpass", [20, None])
 def test_half_a_beat_at_either_end_is_subtracted(highpass, inside):

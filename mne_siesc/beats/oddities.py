@@ -1,0 +1,85 @@
+"""Find what the known templates leave unexplained, and has the size of a beat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.filters import smooth
+from .._base.noise import TINY
+from .._base.types import Floats, Ints
+from .companions import on_waves
+from .model import Templates, Whitened
+from .seeds import peaks
+from .types import ODD, Beats, nearest
+from .view import Grid, View
+
+# Smoothing over this time each way keeps the band below 30 Hz, in which any QRS outweighs muscle.
+BAND_SECONDS = 0.016
+QRS_SECONDS, FLANK_SECONDS = 0.12, 0.3
+# Something unexplained may be a beat if its power is this many times that on its flanks...
+MIN_PROMINENCE = 6.0
+# ...and its energy lies between these multiples of a known beat's.
+MIN_SIZE, MAX_SIZE = 0.15, 200.0
+# A high-pass filter leaves little of a broad ventricular beat, so one that recurs well apart may be smaller.
+MIN_CLASS_SIZE, APART_SECONDS = 0.03, 0.36
+# A shape that was never seen before may be an artefact, so rhythm has the last word...
+MAX_ODD_EVIDENCE = 5.0
+# ...unless it is larger than a beat and stands alone in silence, as a ventricular beat with no pause after it does.
+UNMISTAKABLE = 9.0
+
+
+@dataclass(frozen=True)
+class Oddities:
+    """Places where something is unexplained."""
+
+    beats: Beats
+    misfits: Ints  # for each, the known beat that it lies on, or -1
+    shares: Floats  # how much each channel counts
+
+    @property
+    def lone(self) -> Beats:
+        """Those that may be beats of their own, even if their shape never recurs."""
+        return self.beats[(self.misfits < 0) & (self.beats.evidence > 0)]
+
+
+def find_oddities(view: View, white: Whitened, beats: Beats, templates: Templates) -> Oddities:
+    """Look for bursts of energy in the QRS band of what the beats leave."""
+    grid = view.grid
+    band, width = grid.samples(BAND_SECONDS), grid.samples(QRS_SECONDS)
+    residual = white.signal - templates.render(beats, view)
+    sizes = np.array([[(smooth(shape, band) ** 2).sum() for shape in shapes] for shapes in templates.shrunk])
+    shares = templates.quality / (templates.quality.sum() + TINY)
+    weights = shares / (sizes[0] + TINY**0.5)
+    smallest, largest = (sizes @ weights).min() + TINY, (sizes @ weights).max()
+    power = weights @ np.array([smooth(x, band) ** 2 for x in residual])
+    energies = smooth(power, 2 * width // 3) * width
+
+    at = peaks(np.where(energies > MIN_CLASS_SIZE * smallest, energies, 0), int(0.7 * grid.refractory))
+    closest, distance = nearest(at.astype(float), beats.positions)
+    large = energies[at] > np.where(distance > grid.samples(APART_SECONDS), MIN_CLASS_SIZE, MIN_SIZE) * smallest
+    kept = large & (energies[at] < MAX_SIZE * largest) & (at > 0) & (at < view.n_times - 1)
+    at, energy, misfits = at[kept], energies[at[kept]], np.where(distance < width, closest, -1)[kept]
+    if not len(at):
+        return Oddities(Beats.none(), misfits, shares)
+
+    # Muscle raises every band at once, so the power above the QRS band tells what to expect within it.
+    above = _roughness(grid.cut(residual, at.astype(float))) - 2 * _roughness(templates.shrunk[0]) * energy[:, None]
+    muscle = np.maximum(above @ weights, 0) * 0.75 / band  # the share of white noise that the smoothing keeps
+    prominence = energy / width / (MIN_PROMINENCE * np.maximum(_flanks(power, at, grid), muscle) + TINY)
+    evidence = 4 * np.log(np.min([prominence, energy / (MIN_SIZE * smallest), MAX_SIZE * largest / energy], axis=0))
+    odd = Beats.at(at, ODD, np.where(evidence > UNMISTAKABLE, 2 * evidence, np.minimum(evidence, MAX_ODD_EVIDENCE)))
+    odd, misfits = odd[prominence > 1], misfits[prominence > 1]
+    kept = (misfits >= 0) | ~on_waves(view, odd.positions, beats.positions, shares)
+    return Oddities(odd[kept], misfits[kept], shares)
+
+
+def _flanks(power: Floats, at: Ints, grid: Grid) -> Floats:
+    """The power on either side of each place. One loud side counts, but for less than two."""
+    offsets = grid.samples(QRS_SECONDS) * 5 // 6 + np.arange(grid.samples(FLANK_SECONDS))
+    left, right = (power.take(at[:, None] + side * offsets, mode="clip").mean(axis=1) for side in (-1, 1))
+    return np.maximum(np.sqrt(left * right), (left + right) / 4)
+
+
+def _roughness(rows: Floats) -> Floats:
+    """The power of the white noise that would have the same second differences."""
+    return (np.diff(rows, 2) ** 2).mean(axis=-1) / 6
