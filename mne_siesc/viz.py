@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import mne
 import numpy as np
 from matplotlib.figure import Figure
 from mne.io import BaseRaw
@@ -64,7 +65,8 @@ def plot_structural_intensity(
         The figure.
     """
     require_raw(raw)
-    channel, sfreq = resolve_picks(raw, pick, ("emg", "ecg"))[0], raw.info["sfreq"]
+    with mne.use_log_level("warning"):
+        channel, sfreq = resolve_picks(raw, pick, ("emg", "ecg"))[0], raw.info["sfreq"]
     first, last = span_of(raw, start, duration)
     if last - first > MOST_SECONDS * sfreq:
         raise ValueError(f"duration={duration} s has too many maxima lines to draw. Pass {MOST_SECONDS:g} or less.")

@@ -1,6 +1,5 @@
 """Give the shapes that recur a class of their own, and take it away from those that are no beats."""
 
-
 import numpy as np
 
 from .._base.filters import smooth

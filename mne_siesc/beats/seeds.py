@@ -30,7 +30,9 @@ def mode_contrast(view: View, params: SIParams, whiten: bool) -> Steps[Floats]:
     for channel, slopes in enumerate(view.slopes):
         yield
         x = _whitened(view.pick(np.array([channel]))).signal[0] if whiten else np.cumsum(slopes)
-        intensity = event_intensity(find_lines(x, params, to_origin=False), params, view.n_times)
+        lines = find_lines(x, params, to_origin=False)
+        yield
+        intensity = event_intensity(lines, params, view.n_times)
         coarse = np.flatnonzero(view.recorded[channel, ::step]) * step
         if len(coarse) and intensity.any():
             level = running_median(intensity[coarse], 12) + 1e-3 * median(intensity[coarse])

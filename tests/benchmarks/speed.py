@@ -92,7 +92,8 @@ def start_up(data):
             subprocess.run, [sys.executable, *arguments], env=os.environ | environment, capture_output=True, check=True
         )
 
-    added = best_seconds(command("-c", "import mne_siesc")) - best_seconds(command("-c", "pass"))
+    timed_import = "import time; start = time.perf_counter(); import mne_siesc; print(time.perf_counter() - start)"
+    added = min(float(command("-c", timed_import)().stdout) for _ in range(7))
     with tempfile.TemporaryDirectory() as cache:
         demonstration = command("-m", "mne_siesc", NUMBA_CACHE_DIR=cache)
         cold, warm = best_seconds(demonstration, tries=1), best_seconds(demonstration)
