@@ -17,7 +17,7 @@ from .lsl import LSLCallback
 class StreamingCanceller:
     """Subtract the heartbeat from a live signal, with a fixed delay.
 
-    The signal passes through until the beat has been learnt, which takes 5 to 10 s. Learning then goes on, a little
+    The signal passes through until the beat has been learnt, which takes 4 to 10 s. Learning then goes on, a little
     with each chunk, so the canceller follows a changing shape and recovers from gaps, saturation and loose leads.
     The output does not depend on how the input is cut into chunks.
 

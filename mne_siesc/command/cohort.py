@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 from tqdm import tqdm
@@ -66,7 +67,10 @@ def _with(rows: list[Row], result: Result) -> list[Row]:
 def _on_this_machine(jobs: list[Job], n_jobs: int) -> Iterator[Result]:
     from joblib import Parallel, delayed
 
-    return Parallel(n_jobs, return_as="generator_unordered")(delayed(run_job)(job) for job in jobs)
+    try:
+        yield from Parallel(n_jobs, return_as="generator_unordered")(delayed(run_job)(job) for job in jobs)
+    except BrokenExecutor:
+        raise Mistake("A worker was killed, perhaps for lack of memory. Run again with fewer --jobs.") from None
 
 
 def _on_cluster(jobs: list[Job], address: str) -> Iterator[Result]:

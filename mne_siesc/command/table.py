@@ -50,13 +50,13 @@ def read_table(path: Path) -> list[Row]:
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        raise Mistake(f"{path} was saved in an encoding that it does not name. Save it as CSV UTF-8.") from None
     for delimiter in ",;\t":
         reader = csv.DictReader(
             io.StringIO(text.lstrip(), newline=""), delimiter=delimiter, restval="", restkey="extra"
         )
         if set(COLUMNS) <= set(reader.fieldnames or ()):
-            return [row for row in reader if any(row.values())]
+            return [row for row in reader if any(str(cell).strip() for cell in row.values())]
     raise Mistake(f"{path} is not a summary that this command wrote. Move it, or choose another --out.")
 
 

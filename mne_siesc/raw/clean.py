@@ -73,7 +73,7 @@ def clean_ecg_siesc(
         Whether to return a `CardiacFit` too.
     lazy : bool
         Whether to return a Raw that holds no samples, and cleans them as they are read or saved. The result is the
-        same, in the memory of two minutes of data. The file behind ``raw`` must stay where it is.
+        same, in the memory of a few minutes of data. The file behind ``raw`` must stay where it is.
     n_jobs : int | None
         How many threads to use. -1 is one per core.
     verbose : bool | str | int | None

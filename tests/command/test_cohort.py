@@ -1,10 +1,12 @@
 import csv
+import os
 from pathlib import Path
 
 import mne
 import pytest
 
 from mne_siesc.__main__ import main
+from mne_siesc.command import cohort
 from mne_siesc.command.table import as_cell
 
 from helpers import as_raw, error, mixed, truth
@@ -78,7 +80,7 @@ def test_an_output_of_another_file_is_not_taken_for_done():
     check_results()
 
 
-@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8", ","), ("cp1252", ";"), ("utf-16", "\t")])
+@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8", ","), ("utf-8-sig", ";"), ("utf-16", "\t")])
 def test_a_table_saved_by_a_spreadsheet_keeps_its_rows_and_notes(encoding, delimiter):
     main([FILES[0], "--out", "out"])
     rows = [row | {"notes": "vérifié"} for row in table()]
@@ -89,6 +91,21 @@ def test_a_table_saved_by_a_spreadsheet_keeps_its_rows_and_notes(encoding, delim
     assert main([FILES[0], FILES[3], "--out", "out"]) == 0
     assert [row for row in table() if row["notes"]] == rows
     assert len(table()) == 4
+
+
+def test_a_table_in_an_unnamed_encoding_is_not_guessed_at(capsys):
+    main([FILES[0], "--out", "out"])
+    saved = Path("out/summary.csv").read_text("utf-8-sig").replace("Rib", "Côte").encode("cp1252")
+    Path("out/summary.csv").write_bytes(saved)
+    assert main([*FILES, "--out", "out"]) == 1
+    assert "Save it as CSV UTF-8" in capsys.readouterr().err
+    assert Path("out/summary.csv").read_bytes() == saved
+
+
+def test_a_killed_worker_gets_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(cohort, "run_job", lambda job: os._exit(1))
+    assert main([*FILES, "--out", "out", "--jobs", "2"]) == 1
+    assert "A worker was killed" in capsys.readouterr().err
 
 
 def test_someone_elses_table_is_left_alone(capsys):

@@ -116,7 +116,7 @@ def test_a_raw_that_is_not_loaded_stays_so(tmp_path):
 
 @pytest.fixture(scope="module")
 def long(tmp_path_factory):
-    """Three blocks, on disk, with calibrations that are not 1."""
+    """Two blocks, on disk, with calibrations that are not 1."""
     raw = truth(520, 500, n_channels=2).raw.copy().crop(3)
     for channel in raw.info["chs"]:
         channel["cal"] = 0.25
