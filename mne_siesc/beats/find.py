@@ -8,10 +8,9 @@ from .._base.checks import as_channels, require_choice, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Block, Recording, plan_blocks
 from .._base.threads import serial_blas
-from .._base.types import Ints
+from .._base.types import Floats, Ints
 from ..scalespace.params import SIParams
 from .series import Method, Series, rate_notes, too_short
-from .types import Beats
 from .waves import WAVES, find_waves
 
 
@@ -76,7 +75,7 @@ def find_in(recording: Recording, method: Method, wave: str = "qrs") -> tuple[In
             signals = block.load(recording)
             beats = series.add(block, method.detect(signals))[0]
             if wave != "qrs":
-                marks.append(_own(block, Beats.at(find_waves(signals, beats, method.pace, wave))))
+                marks.append(_own(block, find_waves(signals, beats, method.pace, wave)))
     samples = series.beats.samples
     notes = rate_notes(samples, method) if len(samples) else ["No heartbeat was found."]
     if wave != "qrs":
@@ -84,6 +83,6 @@ def find_in(recording: Recording, method: Method, wave: str = "qrs") -> tuple[In
     return samples[~spans.contain(recording.suspect, samples)], notes
 
 
-def _own(block: Block, marks: Beats) -> Ints:
-    positions = block.to_recording(marks.positions)
-    return marks.moved(positions)[(positions >= block.start) & (positions < block.stop)].samples
+def _own(block: Block, marks: Floats) -> Ints:
+    positions = block.to_recording(marks)
+    return np.rint(positions[(positions >= block.start) & (positions < block.stop)]).astype(np.int64)

@@ -20,7 +20,8 @@ def detect_paper(signals: Signals, pace: Pace, params: SIParams) -> Beats:
     The paper has one channel, with no offset. Of several, the one whose G** is most concentrated is used.
     """
     analyses = [
-        _landmarks(*centred(signals, channel, pace), signals.suspect, params) for channel in range(len(signals.data))
+        _landmarks(*without_baseline(signals, channel, pace), signals.suspect, params)
+        for channel in range(len(signals.data))
     ]
     _, landmarks, values = max(analyses, key=lambda analysis: analysis[0])
     if not len(landmarks):
@@ -30,7 +31,7 @@ def detect_paper(signals: Signals, pace: Pace, params: SIParams) -> Beats:
     return Beats.at(np.array([group[value.argmin()] for group, value in groups]))
 
 
-def centred(signals: Signals, channel: int, pace: Pace) -> tuple[Floats, Bools]:
+def without_baseline(signals: Signals, channel: int, pace: Pace) -> tuple[Floats, Bools]:
     """A channel less its offset and drift, and the mask of its recorded samples."""
     x = signals.data[channel]
     recorded = spans.outside(signals.gaps[channel], len(x))

@@ -19,6 +19,8 @@ from .tally import Tally
 
 # One block's estimate fades into the next over this time each way, for an adult.
 FADE_SECONDS = 0.25
+# A channel with a heart for less than this share of its time is warned of, and needs a look.
+MIN_COVERAGE = 0.9
 
 Hearts = dict[int, Floats]  # the heart's part of each channel of a block that has one
 Taker = Callable[[int, slice, Floats], object]  # channel, span of the recording, what to subtract there
@@ -106,7 +108,9 @@ class Cancellation:
         if none := [name for name, share in zip(names, outcome.coverage, strict=True) if share == 0]:
             notes.append(f"No heartbeat was found in {', '.join(none)}: returned unchanged.")
         if some := [
-            f"{name} ({share:.0%})" for name, share in zip(names, outcome.coverage, strict=True) if 0 < share < 0.9
+            f"{name} ({share:.0%})"
+            for name, share in zip(names, outcome.coverage, strict=True)
+            if 0 < share < MIN_COVERAGE
         ]:
             notes.append(f"A heartbeat was found in only part of {', '.join(some)}. The rest is returned unchanged.")
         return notes

@@ -8,13 +8,13 @@ from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.types import Floats
 from .._base.windows import cut_nearest, place
-from ..beats.paper import centred
+from ..beats.paper import without_baseline
 from ..beats.types import Beats
 
 
 def estimate_paper(signals: Signals, channel: int, beats: Beats, pace: Pace, window: float) -> Floats | None:
     """The heart's part of one channel of a block, or None if no beat is whole and outside the BAD spans."""
-    x, recorded = centred(signals, channel, pace)
+    x, recorded = without_baseline(signals, channel, pace)
     length = max(1, round(window))
     starts = np.rint(beats.positions) - length // 2
     rows, masks = cut_nearest(x, starts, length), cut_nearest(recorded.astype(float), starts, length)

@@ -8,7 +8,7 @@ from .._base import spans
 from .._base.noise import TINY
 from .._base.recording import Signals
 from .._base.types import Floats
-from .._base.windows import cut_nearest
+from .._base.windows import cut_nearest, sum_by_class
 from ..beats.cycles import AFTER_SECONDS, BEFORE_SECONDS
 from ..beats.types import Beats
 
@@ -30,11 +30,11 @@ class Tally:
         """Count beats of a block, given what was removed from some of its channels."""
         nothing = np.zeros(0)
         removed = [hearts.get(channel, nothing) for channel in range(len(signals.data))]
-        for label in np.unique(beats.classes).tolist():
-            starts = beats.positions[beats.classes == label] + self.offsets[0]
-            total = np.array([cut_nearest(heart, starts, len(self.offsets)).sum(axis=0) for heart in removed])
+        starts, gains = np.rint(beats.positions + self.offsets[0]), np.ones(len(beats))
+        sums = np.stack([sum_by_class(heart, starts, beats.classes, gains, len(self.offsets)) for heart in removed], 1)
+        for label, total in enumerate(sums):
             self._sums[label] = self._sums.get(label, 0) + total
-            self._counts[label] += len(starts)
+        self._counts.update(beats.classes.tolist())
         if len(beats) < 3:
             return
         centres = np.interp(np.arange(1, 2 * len(beats) - 2) / 2, np.arange(len(beats)), beats.positions)

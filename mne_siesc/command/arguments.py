@@ -14,6 +14,12 @@ class Mistake(Exception):
     """Something that the user can put right, told in one line."""
 
 
+def one_line(problem: object) -> str:
+    """An error or a warning as the command's user should read it."""
+    text = " ".join(str(problem).split()) or type(problem).__name__
+    return text.replace("picks=[...]", "--picks and their names")
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{PROGRAM}: error: {message}. See {PROGRAM} --help.\n")

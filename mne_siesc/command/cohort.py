@@ -7,8 +7,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from .arguments import Mistake
-from .job import Job, Result, one_line, run_job
+from .arguments import Mistake, one_line
+from .job import Job, Result, run_job
 from .paths import output_names
 from .printing import print_result
 from .table import Row, as_cell, from_cell, read_table, write_table

@@ -17,7 +17,7 @@ from ..raw.clean import clean_ecg_siesc, progress_bar
 from ..raw.computed import ComputedRaw
 from ..raw.fit import CardiacFit
 from ..raw.reading import read_span
-from .arguments import Mistake
+from .arguments import Mistake, one_line
 from .paths import require_writable, written_whole
 
 # A recording with more values than this is cleaned from disk to disk, a block at a time.
@@ -60,12 +60,6 @@ def run_job(job: Job) -> Result:
         except Exception as error:  # MNE's readers raise nearly every type there is
             return Result(job, error=one_line(error))
     return Result(job, rows, list(dict.fromkeys(one_line(warning.message) for warning in caught)))
-
-
-def one_line(problem: object) -> str:
-    """An error or a warning as the command's user should read it."""
-    text = " ".join(str(problem).split()) or type(problem).__name__
-    return text.replace("picks=[...]", "--picks and their names")
 
 
 def write_report(fit: CardiacFit, title: str, target: Path, inputs: Sequence[Path], overwrite: bool) -> None:

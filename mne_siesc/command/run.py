@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .arguments import PROGRAM, Mistake, parse
+from .arguments import PROGRAM, Mistake, one_line, parse
 from .paths import SUFFIXES, names_a_folder, output_names, report_beside, require_writable
 
 
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _saying_when_compiling(), _stopping_cleanly():
             return 0 if (_clean_files if arguments.files else _demonstrate)(arguments) else 1
     except (Mistake, ValueError, OSError) as error:
-        print(f"{PROGRAM}: error: {' '.join(str(error).split())}", file=sys.stderr)
+        print(f"{PROGRAM}: error: {one_line(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"{PROGRAM}: stopped", file=sys.stderr)
@@ -102,15 +102,13 @@ def _output_file(arguments: Namespace) -> Path:
 
 
 def _report(arguments: Namespace, output: Path) -> Path | None:
-    if arguments.report and not arguments.report.endswith((".html", ".htm")):
+    if arguments.report is None:
+        return None
+    if not arguments.report:
+        return report_beside(output)
+    if not arguments.report.endswith((".html", ".htm")):
         raise Mistake(f"--report must end in .html, got {arguments.report}. Name the files before --report.")
-    return (
-        None
-        if arguments.report is None
-        else Path(arguments.report).absolute()
-        if arguments.report
-        else report_beside(output)
-    )
+    return Path(arguments.report).absolute()
 
 
 @contextmanager

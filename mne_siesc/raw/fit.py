@@ -10,7 +10,7 @@ from mne.io import BaseRaw
 from .._base.types import Bools, Floats, Ints
 from ..beats.series import Method, beats_per_minute
 from ..beats.types import ODD
-from ..cancel.blocks import Outcome
+from ..cancel.blocks import MIN_COVERAGE, Outcome
 from .annotations import beats_to_annotations
 from .reading import as_events
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 # Past each of these limits a channel needs a look.
 MAX_LEFT_DB = 2.0
-MIN_COVERAGE = 0.9
 UNSURE, MAX_UNSURE_SHARE = 0.9, 0.1
 MAX_ODD_SHARE = 0.1
 # An interval this many times the typical one has a beat missing, or is a pause.
