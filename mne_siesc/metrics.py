@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._base.arrays import Floats
 from ._base.checks import as_channels, as_numbers, as_signal, require_integer
-from ._base.types import Floats
 
 __all__ = ["alignment_error", "mixed_alignment_error", "template_error", "waveform_error"]
 

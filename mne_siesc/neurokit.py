@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ._base.arrays import Floats
 from ._base.checks import as_numbers, warn_caller
 from ._base.gaps import fill_gaps
-from ._base.types import Floats
 from .beats.find import find_beats
 from .cancel.batch import cancel_ecg
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 from scipy.linalg import solve_toeplitz
 
+from ._base.arrays import Bools, Floats, Ints
 from ._base.checks import as_numbers, as_signal, require_integer, require_positive, require_share
 from ._base.filters import invert
-from ._base.types import Bools, Floats, Ints
 
 AR_ORDER = 30
 # The corner frequencies in Hz of the built-in spectra of inspiration and of expiration.

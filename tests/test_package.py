@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import importlib
 import inspect
 import os
@@ -16,7 +17,9 @@ import mne_siesc
 
 ROOT = Path(mne_siesc.__file__).parent
 MODULES = [module.name for module in pkgutil.walk_packages([str(ROOT)], "mne_siesc.")]
-LAYERS = {"_base": 0, "scalespace": 1, "beats": 2, "cancel": 3, "channels": 3, "raw": 4}
+# From the bottom up. What is not named lies above them all.
+LAYERS = ["_base", "scalespace", "sources", "beats", "cancel channels", "live", "viz", "raw", "files"]
+LEVELS = {package: level for level, layer in enumerate(LAYERS) for package in layer.split()}
 WITH_EXAMPLES = [name for name in MODULES if ">>>" in inspect.getsource(importlib.import_module(name))]
 
 
@@ -27,16 +30,36 @@ def test_examples_run(name):
     assert not failed
 
 
-def test_imports_point_down_and_take_nothing_private_from_mne():
-    for path in ROOT.rglob("*.py"):
-        layer = LAYERS.get(path.parent.name, 5)
+def imports():
+    """Each module's dotted name within the package, with every module that it imports and the names taken."""
+    for path in [*ROOT.rglob("*.py"), *ROOT.glob("*/*.pyi")]:
+        parts = path.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2 and layer < 5:
-                assert LAYERS[node.module.partition(".")[0]] < layer, path
-            elif isinstance(node, ast.ImportFrom) and not node.level and node.module.partition(".")[0] == "mne":
-                assert layer >= 4, path
-                assert "._" not in node.module, path
-                assert not any(alias.name.startswith("_") for alias in node.names), path
+            if isinstance(node, ast.ImportFrom):
+                prefix = ("mne_siesc", *parts[: -node.level]) if node.level else ()
+                source = ".".join(filter(None, [*prefix, node.module]))
+                yield ".".join(parts), source, [alias.name for alias in node.names]
+            elif isinstance(node, ast.Import):
+                yield from ((".".join(parts), alias.name, []) for alias in node.names)
+
+
+def test_imports_point_down_with_no_circle():
+    needs = {}
+    for module, source, _ in imports():
+        if source.startswith("mne_siesc."):
+            target = source.removeprefix("mne_siesc.")
+            needs.setdefault(module, set()).add(target)
+            here, there = module.partition(".")[0], target.partition(".")[0]
+            if here in LEVELS and there != here:
+                assert LEVELS.get(there, len(LAYERS)) < LEVELS[here], (module, target)
+    assert set(graphlib.TopologicalSorter(needs).static_order()) >= set(needs)
+
+
+def test_the_core_knows_no_mne_and_nothing_takes_its_private_names():
+    for module, source, names in imports():
+        if source.partition(".")[0] == "mne":
+            assert module == "_base.picks" or LEVELS.get(module.partition(".")[0], len(LAYERS)) > LEVELS["live"], module
+            assert not any(name.startswith("_") for name in [*source.split("."), *names]), module
 
 
 def test_types_ship():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .types import Floats
+from .arrays import Floats
 
 METHODS = ("adaptive", "paper")
 

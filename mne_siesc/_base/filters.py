@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from .arrays import Floats
 from .jit import kernel, summing_kernel
-from .types import Floats
 
 # Half the length of the resampling filter, in samples of the lower rate: flat to 0.7 of its Nyquist frequency.
 RESAMPLING_REACH = 6

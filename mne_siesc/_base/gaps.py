@@ -3,8 +3,8 @@
 import numpy as np
 
 from . import spans
+from .arrays import Floats, Ints
 from .jit import kernel
-from .types import Floats, Ints
 
 # A live amplifier does not repeat one value for this long...
 FLAT_SECONDS = 0.1

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
+from .arrays import Bools, Floats
 from .filters import smooth
 from .jit import summing_kernel
-from .types import Bools, Floats
 
 # More frames than this, spread over the signal, no longer change the spectrum.
 MAX_FRAMES = 96

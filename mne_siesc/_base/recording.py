@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import spans
+from .arrays import Bools, Floats, Ints
 from .gaps import LARGEST, fill_gaps
 from .pace import Pace
-from .types import Bools, Floats, Ints
 
 # All four are for an adult, and shrink with `Pace.scale`.
 # Long enough for a quiet template and a small overhead, and short enough for posture to be a simple trend.

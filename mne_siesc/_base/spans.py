@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .types import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints
 
 
 def as_spans(pairs: ArrayLike) -> Ints:

@@ -4,8 +4,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from .arrays import Floats, Ints
 from .jit import kernel
-from .types import Floats, Ints
 
 # A windowed sinc of this many taps shifts everything below 0.7 of the Nyquist frequency to about -60 dB.
 SINC_TAPS = 12

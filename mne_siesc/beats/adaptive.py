@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.arrays import Ints
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps
-from .._base.types import Ints
 from ..scalespace.params import SIParams, resolve_params, stretched
+from ..sources.beat_list import Beats
+from ..sources.rhythm import neighbours
+from ..sources.seeds import mode_contrast, seed_beats
+from ..sources.slopes import View
 from .heart import is_heart
 from .landmark import Detection, locate
-from .rhythm import neighbours
-from .seeds import mode_contrast, seed_beats
 from .tracking import Track, follow
-from .types import Beats
-from .view import View
 
 # More channels than this add time, and no accuracy.
 MAX_CHANNELS = 16

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from .._base.arrays import Bools, Floats
 from .._base.filters import smooth
 from .._base.noise import TINY, median
-from .._base.types import Bools, Floats
-from .companions import on_waves
-from .matching import best_lags
-from .model import Whitened
+from ..sources.beat_list import Beats, gaps_around, nearest
+from ..sources.matching import best_lags
+from ..sources.rhythm import Rhythm
+from ..sources.slopes import Grid, View
+from ..sources.templates import Whitened
 from .oddities import Oddities
-from .rhythm import Rhythm
-from .types import Beats, gaps_around, nearest
-from .view import Grid, View
+from .wave_or_beat import on_waves
 
 MAX_CLASSES = 6
 MIN_MEMBERS = 3

@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from .._base import spans
-from .._base.background import baseline, hum
+from .._base.arrays import Bools, Floats, Ints
+from .._base.baseline import baseline
 from .._base.filters import decimate
 from .._base.noise import TINY, median
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Bools, Floats, Ints
 from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
-from .types import Beats
+from ..sources.beat_list import Beats
+from ..sources.lines import hum
 
 # Room for a long PR interval, and for the T wave of a slow heart.
 BEFORE_SECONDS, AFTER_SECONDS = 0.34, 0.55

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import spans
+from .._base.arrays import Floats, Ints
 from .._base.checks import as_channels, require_choice, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Block, Recording, plan_blocks
 from .._base.threads import serial_blas
-from .._base.types import Floats, Ints
 from ..scalespace.params import SIParams
-from .series import Method, Series, rate_notes, too_short
+from .across_blocks import Method, Series, rate_notes, too_short
 from .waves import WAVES, find_waves
 
 

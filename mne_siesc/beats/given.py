@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers
 from .._base.noise import median
-from .._base.types import Floats, Ints
-from .types import Beats, nearest
+from ..sources.beat_list import Beats, nearest
 
 # Another detector may mark a point this far from ours on the QRS, and err by this much from beat to beat.
 OFFSET_SECONDS, ERROR_SECONDS = 0.12, 0.07

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.filters import moving_sum
 from .._base.noise import TINY, median
-from .._base.types import Floats
 from .._base.windows import cut, cut_nearest
 from .classes import rivals
 from .tracking import Track

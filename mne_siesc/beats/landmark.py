@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.filters import smooth
 from .._base.noise import TINY
-from .._base.types import Floats
 from .._base.windows import cut, vertex
-from .matching import best_lags
-from .types import ODD, Beats
-from .view import Grid, View
+from ..sources.beat_list import ODD, Beats
+from ..sources.matching import best_lags
+from ..sources.slopes import Grid, View
 
 # The landmark is sought this far each way from the middle of a beat...
 SEARCH_SECONDS = 0.08

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Floats, Ints
 from .._base.filters import smooth
 from .._base.noise import TINY
-from .._base.types import Floats, Ints
-from .companions import on_waves
-from .model import Templates, Whitened
-from .seeds import peaks
-from .types import ODD, Beats, nearest
-from .view import Grid, View
+from ..sources.beat_list import ODD, Beats, nearest
+from ..sources.seeds import peaks
+from ..sources.slopes import Grid, View
+from ..sources.templates import Templates, Whitened
+from .wave_or_beat import on_waves
 
 # Smoothing over this time each way keeps the band below 30 Hz, in which any QRS outweighs muscle.
 BAND_SECONDS = 0.016

@@ -3,15 +3,15 @@
 import numpy as np
 
 from .._base import spans
-from .._base.background import baseline
+from .._base.arrays import Bools, Floats, Ints
+from .._base.baseline import baseline
 from .._base.noise import TINY
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Bools, Floats, Ints
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
-from .types import Beats
+from ..sources.beat_list import Beats
 
 
 def detect_paper(signals: Signals, pace: Pace, params: SIParams) -> Beats:

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._base.noise import median
 from .._base.steps import Steps
+from ..sources.beat_list import Beats
+from ..sources.matching import find_candidates
+from ..sources.rhythm import Rhythm
+from ..sources.slopes import View
+from ..sources.templates import Templates, Whitened, centred, levelled, whiten_around
 from .classes import MIN_MEMBERS, add_classes, stray_classes
-from .companions import wave_classes
-from .matching import find_candidates
-from .model import Templates, Whitened, centred, levelled, whiten_around
 from .oddities import find_oddities
-from .rhythm import Rhythm
-from .types import Beats
-from .view import View
+from .wave_or_beat import wave_classes
 
 MAX_ROUNDS = 4
 # Evidence beyond this settles a beat, whatever the rhythm says.

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Bools, Floats
 from .._base.filters import smooth
 from .._base.noise import TINY, median
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Bools, Floats
 from .._base.windows import cut_nearest
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
+from ..sources.beat_list import ODD, Beats
+from ..sources.rhythm import neighbours
+from ..sources.slopes import DETECTION_SFREQ
 from .cycles import Lead
-from .rhythm import neighbours
-from .types import ODD, Beats
-from .view import DETECTION_SFREQ
 
 WAVES = ("qrs", "p", "t")
 

@@ -3,14 +3,15 @@
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Floats, Ints
+from .._base.clipping import clipped_samples, limit_to_rails
 from .._base.filters import interpolate, invert
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps, complete
-from .._base.types import Floats, Ints
-from ..beats.types import Beats
-from .detail import add_detail
-from .faults import add_half_beats, clipped_samples, limit_to_rails, seen_whole
+from ..sources.beat_list import Beats
+from .cut_beats import add_half_beats, seen_whole
+from .spikes import add_detail
 from .templates import Model, learn
 from .variation import fit_beats
 

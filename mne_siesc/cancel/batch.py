@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Floats
 from .._base.checks import as_channels, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Recording
-from .._base.types import Floats
+from ..beats.across_blocks import Method
 from ..beats.given import checked_samples
-from ..beats.series import Method
 from ..scalespace.params import SIParams
 from .blocks import Cancellation, subtractor
 

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Floats, Ints
 from .._base.recording import Block, Recording, Signals, plan_blocks
 from .._base.threads import in_threads, serial_blas
-from .._base.types import Floats, Ints
+from ..beats.across_blocks import Method, Series, rate_notes, too_short
 from ..beats.landmark import Detection
-from ..beats.series import Method, Series, rate_notes, too_short
-from ..beats.types import Beats
+from ..sources.beat_list import Beats
 from .adaptive import estimate_adaptive
 from .paper import estimate_paper
 from .tally import Tally

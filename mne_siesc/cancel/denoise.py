@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.arrays import Floats
 
 # Band centres in Hz for an adult: about half an octave apart, so that slow waves are judged over long stretches
 # and the QRS over short ones.

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Floats
 from .._base.noise import TINY
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Floats
 from .._base.windows import cut_nearest, place
 from ..beats.paper import without_baseline
-from ..beats.types import Beats
+from ..sources.beat_list import Beats
 
 
 def estimate_paper(signals: Signals, channel: int, beats: Beats, pace: Pace, window: float) -> Floats | None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._base.arrays import Bools, Floats
 from .._base.noise import TINY, running_median
-from .._base.types import Bools, Floats
 from .._base.windows import cut, cut_nearest
 from ..beats.cycles import Cycles
-from ..beats.model import lasting_gain
-from ..beats.types import nearest
+from ..sources.beat_list import nearest
+from ..sources.templates import lasting_gain
 from .shapes import cosines
 
 # A channel has a heart if what repeats in this band, this near to the beats, is so many SDs above chance.

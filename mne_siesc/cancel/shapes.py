@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from scipy.linalg import eigh
 
+from .._base.arrays import Floats
 from .._base.noise import TINY
-from .._base.types import Floats
 from .._base.windows import slope
 
 # Shapes are learnt from the other beats, never from the one they are fitted to, whose EMG they would then fit.

@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Floats
 from .._base.noise import TINY
 from .._base.recording import Signals
-from .._base.types import Floats
 from .._base.windows import cut_nearest, sum_by_class
 from ..beats.cycles import AFTER_SECONDS, BEFORE_SECONDS
-from ..beats.types import Beats
+from ..sources.beat_list import Beats
 
 # Power is compared over this time around the beats, and around the points half-way between them.
 POWER_SECONDS = 0.1

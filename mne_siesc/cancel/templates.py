@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import spans
-from .._base.background import baseline
+from .._base.arrays import Bools, Floats, Ints
+from .._base.baseline import baseline
 from .._base.filters import convolve, invert
 from .._base.noise import fit_whitener, local_power
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps
-from .._base.types import Bools, Floats, Ints
 from .._base.windows import taper
 from ..beats.cycles import Cycles, Lead
-from ..beats.types import Beats
+from ..sources.beat_list import Beats
 from .denoise import denoise
 from .presence import beat_sizes, has_heart
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.noise import local_power
-from .._base.types import Floats
 from .._base.windows import add_rows, cut, cut_nearest, taper
-from ..beats.types import ODD
+from ..sources.beat_list import ODD
 from .denoise import denoise
 from .shapes import cosines, fit_bands, fit_known, fit_learnt, fit_trends, known_shapes
 from .templates import LEVEL_SECONDS, Model

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._base.arrays import Bools, Floats
 from .._base.noise import TINY, median
-from .._base.types import Bools, Floats
 from .._base.windows import cut_nearest
 
 # The pulses, K, in the VPW-FRI model of one heartbeat.

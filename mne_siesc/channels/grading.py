@@ -5,24 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import RESAMPLING_REACH, decimate, interpolate
 from .._base.noise import TINY, local_power
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Bools, Floats, Ints
 from ..beats.cycles import AFTER_SECONDS, Cycles, Lead
-from ..beats.model import Templates, whiten_around
-from ..beats.quality import quality
-from ..beats.types import ODD, Beats
-from ..beats.view import DETECTION_SFREQ, View
+from ..sources.beat_list import ODD, Beats
+from ..sources.quality import quality
+from ..sources.slopes import DETECTION_SFREQ, View
+from ..sources.templates import Templates, whiten_around
 
 MIN_BEATS = 3
 # A lead is judged in a window if at least this share of it was recorded.
 MIN_RECORDED = 0.3
 # What the templates leave is compared with so many other leads, each with at least this quality.
 WITNESSES, WITNESS_QUALITY = 8, 4.0
-# A lead is clipped if this share of a window lies on its highest or lowest value.
-CLIPPED_SHARE = 0.004
 LIMIT_DB = 60.0
 
 
@@ -84,17 +82,6 @@ def heartbeat_quality(signals: Signals, beats: Beats, pace: Pace) -> tuple[Float
     rows = view.grid.cut(whiten_around(view, beats).signal, beats.positions, view.grid.samples(0.25))
     templates = Templates.fit(rows, beats, view)
     return templates.quality, templates.energies[0] > templates.errors[0]
-
-
-def clipped(rows: Floats) -> Bools:
-    """Which rows pile up on an extreme that is well away from their middle."""
-    middle, low, high = np.median(rows, axis=1), rows.min(axis=1), rows.max(axis=1)
-    piles = [
-        ((rows == rail[:, None]).sum(axis=1) >= max(6, CLIPPED_SHARE * rows.shape[1]))
-        & (np.abs(rail - middle) > 0.2 * (high - low))
-        for rail in (low, high)
-    ]
-    return piles[0] | piles[1]
 
 
 def _rest(cycles: Cycles) -> Floats:

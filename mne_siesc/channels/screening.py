@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Bools, Floats, Ints
+from .._base.clipping import clipped
 from .._base.recording import Recording, Signals, plan_blocks
 from .._base.threads import serial_blas
-from .._base.types import Bools, Floats, Ints
-from ..beats.series import Method
-from ..beats.types import Beats
+from ..beats.across_blocks import Method
+from ..sources.beat_list import Beats
 from .annihilator import annihilator_values, below_the_rest
-from .grading import Grader, clipped, heartbeat_quality
+from .grading import Grader, heartbeat_quality
 
 MIN_CHANNELS = 3
 # Clean leads score over 15 dB, and electrode motion as strong as the ECG can pass for 7 dB.

@@ -12,7 +12,7 @@ from typing import Any
 import mne
 from mne.io import BaseRaw
 
-from .._base.types import Floats
+from .._base.arrays import Floats
 from ..raw.clean import clean_ecg_siesc, progress_bar
 from ..raw.computed import ComputedRaw
 from ..raw.fit import CardiacFit

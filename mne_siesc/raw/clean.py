@@ -12,17 +12,17 @@ from mne.utils import logger
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
+from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers, require_integer
 from .._base.pace import HUMAN
-from .._base.types import Floats, Ints
+from .._base.picks import require_raw, resolve_picks
+from ..beats.across_blocks import Method
 from ..beats.given import checked_samples
-from ..beats.series import Method
 from ..cancel.blocks import Cancellation, subtractor
 from ..scalespace.params import SIParams
-from .annotations import settable_annotations
+from ..viz.annotations import settable_annotations
 from .computed import ComputedRaw
 from .fit import describe_fit
-from .picks import require_raw, resolve_picks
 from .reading import BREAKS, as_recording, read_span, warn
 
 # A progress bar appears once the work has taken this long.

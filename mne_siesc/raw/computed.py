@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from mne.io import BaseRaw
 
-from .._base.types import Floats
-from .annotations import settable_annotations
+from .._base.arrays import Floats
+from ..viz.annotations import settable_annotations
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ import mne
 from mne.io import BaseRaw
 from mne.utils import logger
 
+from .._base.arrays import Ints
 from .._base.checks import require_integer
 from .._base.pace import HUMAN
-from .._base.types import Ints
+from .._base.picks import require_raw, resolve_picks
+from ..beats.across_blocks import Method
 from ..beats.find import find_in
-from ..beats.series import Method
 from ..scalespace.params import SIParams
-from .picks import require_raw, resolve_picks
 from .reading import as_events, as_recording, warn
 
 

@@ -7,11 +7,11 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .._base.types import Bools, Floats, Ints
-from ..beats.series import Method, beats_per_minute
-from ..beats.types import ODD
+from .._base.arrays import Bools, Floats, Ints
+from ..beats.across_blocks import Method, beats_per_minute
 from ..cancel.blocks import MIN_COVERAGE, Outcome
-from .annotations import beats_to_annotations
+from ..sources.beat_list import ODD
+from ..viz.annotations import beats_to_annotations
 from .reading import as_events
 
 if TYPE_CHECKING:
@@ -129,19 +129,19 @@ class CardiacFit:
         show: bool = True,
     ) -> "Figure":
         """Plot before, after and removed. See `mne_siesc.viz.plot_cleaning`."""
-        from .pictures import plot_cleaning
+        from ..viz.cleaning import plot_cleaning
 
         return plot_cleaning(self, picks, start=start, duration=duration, drift=drift, axes=axes, show=show)
 
     def plot_templates(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot each class's template over its beats. See `mne_siesc.viz.plot_templates`."""
-        from .pictures import plot_templates
+        from ..viz.cleaning import plot_templates
 
         return plot_templates(self, picks, axes=axes, show=show)
 
     def plot_spectrum(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot the spectrum before and after. See `mne_siesc.viz.plot_spectrum`."""
-        from .pictures import plot_spectrum
+        from ..viz.cleaning import plot_spectrum
 
         return plot_spectrum(self, picks, axes=axes, show=show)
 
@@ -155,7 +155,7 @@ class CardiacFit:
         title : str
             The name of the section.
         """
-        from .report import add_fit
+        from ..viz.report import add_fit
 
         add_fit(report, self, title)
 

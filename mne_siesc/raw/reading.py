@@ -8,8 +8,8 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._base import spans
+from .._base.arrays import Floats, Ints
 from .._base.recording import Recording
-from .._base.types import Floats, Ints
 
 # What MNE itself takes for a join or a skip.
 BREAKS = ("edge", "bad_acq_skip")

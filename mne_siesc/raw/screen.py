@@ -9,10 +9,10 @@ from mne.utils import logger
 
 from .._base.checks import require_positive
 from .._base.pace import HUMAN
-from ..beats.series import Method
+from .._base.picks import require_raw, resolve_picks
+from ..beats.across_blocks import Method
 from ..channels.grading import MIN_BEATS, in_decibels
 from ..channels.screening import MIN_CHANNELS, screen
-from .picks import require_raw, resolve_picks
 from .reading import as_recording, warn
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Floats, Ints
 from .._base.checks import as_signal, require_choice, require_integer
 from .._base.filters import correlate
 from .._base.jit import kernel
-from .._base.types import Floats, Ints
 from .params import MAX_ORDER
 
 PATHS = ("ladder", "recursion")

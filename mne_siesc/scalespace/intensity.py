@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Floats, Ints
 from .._base.checks import as_signal, require_choice
 from .._base.jit import kernel
-from .._base.types import Floats, Ints
 from .berkner import PATHS, extrema
 from .ladder import ladder_scales, scale_widths
 from .lines import MaximaLines, find_lines, scale_range

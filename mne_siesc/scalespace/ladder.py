@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._base.arrays import Floats, Ints
 from .._base.filters import correlate
 from .._base.jit import summing_kernel
-from .._base.types import Floats, Ints
 from .berkner import binomial, extrema
 
 # The ratio of standard deviations between rungs at which 99 % of origins are the recursion's.

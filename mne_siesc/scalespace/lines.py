@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Bools, Floats, Ints
 from .._base.checks import as_signal, require_choice
-from .._base.types import Bools, Floats, Ints
 from .berkner import PATHS, follow_lines, padded_difference, reach
 from .ladder import TAPS, ladder_scales, trace_lines
 from .params import SIParams, resolve_params

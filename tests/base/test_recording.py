@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from mne_siesc._base import spans
-from mne_siesc._base.background import baseline, hum
+from mne_siesc._base.baseline import baseline
 from mne_siesc._base.pace import Pace
 from mne_siesc._base.recording import Recording, plan_blocks
+from mne_siesc.sources.lines import hum
 
 from helpers import noise
 

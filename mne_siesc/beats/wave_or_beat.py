@@ -4,13 +4,13 @@ from itertools import permutations
 
 import numpy as np
 
+from .._base.arrays import Bools, Floats
 from .._base.filters import smooth
 from .._base.noise import TINY, median
-from .._base.types import Bools, Floats
 from .._base.windows import cut_nearest
-from .model import Templates
-from .types import Beats, gaps_around
-from .view import Grid, View
+from ..sources.beat_list import Beats, gaps_around
+from ..sources.slopes import Grid, View
+from ..sources.templates import Templates
 
 # P and T waves lie within these times of their QRS. However tall, they are less steep than it by this factor.
 P_SECONDS, T_SECONDS, STEEPNESS = 0.33, 0.45, 0.45

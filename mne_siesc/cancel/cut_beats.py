@@ -1,50 +1,21 @@
-"""Beats that the recording holds only in part: clipped, or cut by a gap."""
+"""Beats that the recording holds only in part, because a gap cuts them."""
 
 import numpy as np
 
 from .._base import spans
-from .._base.gaps import flat_runs
+from .._base.arrays import Floats
 from .._base.noise import TINY
 from .._base.recording import Signals
-from .._base.types import Floats, Ints
 from .._base.windows import add_rows, cut, cut_nearest
 from ..beats.cycles import Cycles
-from ..beats.types import Beats, nearest
+from ..sources.beat_list import Beats, nearest
 
-# A level is a rail if the signal stays on it for this long, and for two samples, and never passes it nearby.
-RAIL_SECONDS, NEARBY_SECONDS = 0.003, 0.3
 # The detector cannot place a beat this near to a gap, so it is sought again this far each way from the edge...
 EDGE_SECONDS = 0.12
 # ...and taken if its template lowers the sum of squares by this many times the noise's power.
 EDGE_EVIDENCE = 6.0
 # Breathing changes the size of a beat by less than this factor.
 USUAL_GAIN = 1.5
-
-
-def clipped_samples(x: Floats, gaps: Ints, adult_second: float) -> Ints:
-    """The samples at which a channel sits on a rail."""
-    runs = flat_runs(x, max(2, round(RAIL_SECONDS * adult_second)))
-    runs = runs[~spans.contain(gaps, (runs[:, 0] + runs[:, 1]) // 2)]
-    if not len(runs):
-        return np.zeros(0, dtype=np.int64)
-    step = int(NEARBY_SECONDS * adult_second) + 1
-    firsts, found = np.arange(0, len(x), step), []
-    for sign, extreme in ((1, np.maximum), (-1, np.minimum)):
-        frames = np.pad(sign * extreme.reduceat(x, firsts), 1, "edge")
-        nearby = sign * np.max([frames[:-2], frames[1:-1], frames[2:]], axis=0)
-        starts = runs[:, 0][x[runs[:, 0]] == nearby[runs[:, 0] // step]]
-        rails = np.where(np.isin(nearby, x[starts]), nearby, np.nan)
-        found.append(np.flatnonzero(x == np.repeat(rails, step)[: len(x)]))
-    return np.unique(np.concatenate(found))
-
-
-def limit_to_rails(estimate: Floats, x: Floats, clipped: Ints, adult_second: float) -> None:
-    """Subtract no more from a clipped sample than was recorded of it, in place."""
-    if not len(clipped):
-        return
-    near = (clipped[:, None] + np.linspace(-NEARBY_SECONDS, NEARBY_SECONDS, 15) * adult_second).astype(np.int64)
-    recorded = x[clipped] - np.median(x.take(near, mode="clip") - estimate.take(near, mode="clip"), axis=1)
-    estimate[clipped] = np.clip(estimate[clipped], np.minimum(recorded, 0), np.maximum(recorded, 0))
 
 
 def seen_whole(signals: Signals, beats: Beats, adult_second: float) -> Beats:

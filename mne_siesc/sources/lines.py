@@ -1,14 +1,11 @@
-"""Estimate baseline and mains hum. The analysis works without them; the output keeps them."""
+"""Estimate mains hum. The analysis works without it; the output keeps it."""
 
 import numpy as np
 
-from .filters import smooth
-from .noise import TINY, frame_sums, median, running_median
-from .types import Bools, Floats
+from .._base.arrays import Bools, Floats
+from .._base.filters import smooth
+from .._base.noise import TINY, frame_sums, median
 
-# The baseline is smoothed this far each way (for an adult), which leaves alone a heart's fundamental at 1 Hz.
-BASELINE_SECONDS = 1.0
-BASELINE_FRAMES = 10
 MAINS_HZ = (50, 60)
 # Whole cycles of both mains frequencies, and of all their harmonics.
 HUM_FRAME_SECONDS = 0.1
@@ -16,26 +13,6 @@ HUM_FRAME_SECONDS = 0.1
 HUM_FRAMES = 20
 # A line is there if its phase holds for a few frames this many standard errors better than noise would.
 HUM_SIGNIFICANCE = 4.0
-
-
-def baseline(x: Floats, recorded: Bools, adult_second: float) -> Floats:
-    """The offset and drift of a channel in which an adult's second lasts ``adult_second`` samples."""
-    length = max(1, round(BASELINE_SECONDS * adult_second / BASELINE_FRAMES))
-    weights, sums = frame_sums(x, recorded, length, 1)
-    live = np.flatnonzero(weights)
-    if not len(live):
-        return x.copy()
-    levels = np.zeros(len(weights))
-    levels[live] = sums[live] / weights[live]
-    # A spike would spread over the whole smoothing window, so frames far from their neighbours are pulled in.
-    local = running_median(levels[live], 2)
-    limit = 5 * np.sort(np.abs(levels[live] - local))[int(0.9 * len(live))]
-    levels[live] = np.clip(levels[live], local - limit, local + limit)
-    smoothed = smooth(levels * weights, BASELINE_FRAMES) / (smooth(weights, BASELINE_FRAMES) + TINY)
-    near = np.flatnonzero(smooth(weights, 1))
-    knots = np.interp(np.arange(len(weights) + 1) - 0.5, near, smoothed[near])
-    ramps = np.array([np.ones(length), (np.arange(length) + 0.5) / length])
-    return (np.column_stack([knots[:-1], np.diff(knots)]) @ ramps).ravel()[: len(x)]
 
 
 def hum(x: Floats, recorded: Bools, sfreq: float) -> Floats | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.types import Floats
+from .._base.arrays import Floats
 
 
 class LSLCallback:

@@ -1,17 +1,15 @@
 """Pictures of a cleaning. Each reads only the samples that it shows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._base.arrays import Floats
 from .._base.gaps import fill_gaps
-from .._base.types import Floats
+from .._base.picks import picked_names
 from .canvas import AFTER, BEFORE, HEART, MARK, MOST_POINTS, extremes, finish, make_axes, set_title, span_of, unit_of
-from .picks import picked_names
-
-if TYPE_CHECKING:
-    from .fit import CardiacFit
+from .result import Result
 
 MOST_CHANNELS, MOST_CLASSES, MOST_BEATS, MOST_MARKS = 4, 6, 40, 600
 ENVELOPE_SECONDS = 0.15
@@ -21,7 +19,7 @@ READ_SAMPLES = 2**19
 
 
 def plot_cleaning(
-    fit: "CardiacFit",
+    fit: Result,
     picks: Any = None,
     *,
     start: float = 0,
@@ -79,7 +77,7 @@ def plot_cleaning(
     return finish(figure, show)
 
 
-def plot_templates(fit: "CardiacFit", picks: Any = None, *, axes: Any = None, show: bool = True) -> Figure:
+def plot_templates(fit: Result, picks: Any = None, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot the template of each class over some of its aligned beats.
 
     Parameters
@@ -123,7 +121,7 @@ def plot_templates(fit: "CardiacFit", picks: Any = None, *, axes: Any = None, sh
     return finish(figure, show)
 
 
-def plot_spectrum(fit: "CardiacFit", picks: Any = None, *, axes: Any = None, show: bool = True) -> Figure:
+def plot_spectrum(fit: Result, picks: Any = None, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot the spectrum before and after. A long recording is sampled in eight places.
 
     Parameters
@@ -165,18 +163,18 @@ def plot_spectrum(fit: "CardiacFit", picks: Any = None, *, axes: Any = None, sho
     return finish(figure, show)
 
 
-def _channels(fit: "CardiacFit", picks: Any) -> list[int]:
+def _channels(fit: Result, picks: Any) -> list[int]:
     names = fit.ch_names[:MOST_CHANNELS] if picks is None else picked_names(fit.original, picks)
     return [fit.ch_names.index(name) for name in names]
 
 
-def _read(fit: "CardiacFit", channels: list[int], start: int, stop: int) -> Floats:
+def _read(fit: Result, channels: list[int], start: int, stop: int) -> Floats:
     """Each channel before, after and removed: (n_channels, 3, n_times)."""
     before, removed = (raw.get_data(channels, start, stop) for raw in (fit.original, fit.removed))
     return np.stack([before, before - removed, removed], axis=1)
 
 
-def _traces(fit: "CardiacFit", channels: list[int], first: int, last: int, drift: bool) -> Floats:
+def _traces(fit: Result, channels: list[int], first: int, last: int, drift: bool) -> Floats:
     """`_read` and the envelope, thinned to what a screen can show."""
     step = 1 if last - first <= 8 * MOST_POINTS else (last - first) // MOST_POINTS
     stride, sfreq, parts = step * max(1, READ_SAMPLES // step), fit.original.info["sfreq"], []

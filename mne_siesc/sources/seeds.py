@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from .._base.arrays import Floats, Ints
 from .._base.filters import smooth
 from .._base.jit import kernel
 from .._base.noise import TINY, median, running_median
 from .._base.steps import Steps
-from .._base.types import Floats, Ints
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
+from .beat_list import Beats
 from .matching import best_lags
-from .model import Whitened, fit_whiteners
-from .types import Beats
-from .view import View
+from .slopes import View
+from .templates import Whitened, fit_whiteners
 
 # A mode of G** may lie this far from the middle of its QRS.
 MODE_SLACK_SECONDS = 0.08

@@ -5,8 +5,8 @@ The finder weighs channels by it, around the QRS. The screener reports it, over 
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.noise import TINY
-from .._base.types import Floats
 
 
 def quality(mean_power: Floats, error_power: Floats, rest_power: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Floats, Ints
+from .._base.arrays import Floats, Ints
 
 
 class DelayLine:

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mne_siesc.beats import matching
-from mne_siesc.beats.rhythm import Rhythm
-from mne_siesc.beats.seeds import peaks
-from mne_siesc.beats.types import Beats
+from mne_siesc.sources import matching
+from mne_siesc.sources.beat_list import Beats
+from mne_siesc.sources.rhythm import Rhythm
+from mne_siesc.sources.seeds import peaks
 
 from helpers import noise
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.filters import convolve, moving_sum, smooth
 from .._base.noise import TINY, fit_whitener, median, running_median
-from .._base.types import Floats
 from .._base.windows import cut, place, slope, taper
+from .beat_list import ODD, Beats
 from .quality import quality
-from .types import ODD, Beats
-from .view import View
+from .slopes import View
 
 # Amplifiers filter EMG and ECG alike, and what is left of 10 Hz, 40 dB down, is where a buried QRS shows best.
 WHITENER_FLOOR = 1e-5

@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 
-from .pictures import MOST_CHANNELS, plot_cleaning, plot_spectrum, plot_templates
-
-if TYPE_CHECKING:
-    from .fit import CardiacFit
+from .cleaning import MOST_CHANNELS, plot_cleaning, plot_spectrum, plot_templates
+from .result import Result
 
 HEADINGS = ("Channel", "Heart found", "Beats", "Rate (bpm)", "Beat-locked before (dB)", "After (dB)", "Needs a look")
 PICTURES: dict[str, Callable[..., Any]] = {
@@ -21,7 +19,7 @@ PICTURES: dict[str, Callable[..., Any]] = {
 }
 
 
-def add_fit(report: mne.Report, fit: "CardiacFit", title: str) -> None:
+def add_fit(report: mne.Report, fit: Result, title: str) -> None:
     """Add the table of all channels, and the pictures of a few: first those with a heart that need a look."""
     section, tags = escape(title), ("ecg-removal",)
     rows = [[f"<th>{heading}</th>" for heading in HEADINGS]]

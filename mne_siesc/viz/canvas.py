@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from mne.io import BaseRaw
 from mne.io.constants import FIFF
 
+from .._base.arrays import Floats
 from .._base.checks import require_positive
-from .._base.types import Floats
 
 BEFORE, AFTER, HEART, MARK = "#8c8c8c", "#1f68a8", "#c8442f", "#1a1a1a"
 FILE_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")

@@ -4,22 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Floats
+from .._base.clipping import clipped_samples
 from .._base.filters import convolve, decimate, interpolate, invert
 from .._base.noise import TINY
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps
-from .._base.types import Floats
 from .._base.windows import cut, taper
 from ..beats.adaptive import find_track
 from ..beats.landmark import Catalogue, locate
-from ..beats.live import Spotter
-from ..beats.view import View
-from .adaptive import learn_unclipped
-from .faults import USUAL_GAIN, clipped_samples
-from .shapes import fit_trends, known_shapes, signal_variance
-from .templates import Model
-from .variation import CAUTION, QRS, power_above
+from ..cancel.adaptive import learn_unclipped
+from ..cancel.cut_beats import USUAL_GAIN
+from ..cancel.shapes import fit_trends, known_shapes, signal_variance
+from ..cancel.templates import Model
+from ..cancel.variation import CAUTION, QRS, power_above
+from ..sources.slopes import View
+from .spotting import Spotter
 
 # Beats are sought in only the best few channels, which keeps each hop short.
 SPOTTING_CHANNELS = 3

@@ -1,4 +1,4 @@
-"""Pictures. Each takes ``axes=`` and ``show=``, and returns its figure."""
+"""The papers' picture of structural intensity."""
 
 from typing import Any
 
@@ -7,29 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from mne.io import BaseRaw
 
-from ._base.gaps import fill_gaps
-from .channels.screening import NOISY_DB
-from .raw.annotations import beats_to_annotations
-from .raw.canvas import AFTER, BEFORE, HEART, MARK, finish, make_axes, set_title, span_of, unit_of
-from .raw.picks import require_raw, resolve_picks
-from .raw.pictures import plot_cleaning, plot_spectrum, plot_templates
-from .scalespace.intensity import event_intensity
-from .scalespace.lines import find_lines
-from .scalespace.params import SIParams, resolve_params
-
-__all__ = [
-    "beats_to_annotations",
-    "plot_cleaning",
-    "plot_lead_snr",
-    "plot_spectrum",
-    "plot_structural_intensity",
-    "plot_templates",
-]
+from .._base.gaps import fill_gaps
+from .._base.picks import require_raw, resolve_picks
+from ..scalespace.intensity import event_intensity
+from ..scalespace.lines import find_lines
+from ..scalespace.params import SIParams, resolve_params
+from .canvas import AFTER, BEFORE, HEART, MARK, finish, make_axes, set_title, span_of, unit_of
 
 # G** is scaled by its mean over this much signal on each side of what is shown.
 CONTEXT_SECONDS = 10.0
 MOST_SECONDS = 120.0
-MOST_NAMES = 40
 
 
 def plot_structural_intensity(
@@ -100,36 +87,4 @@ def plot_structural_intensity(
     bottom.axhline(params.threshold, color=MARK, linestyle="--", linewidth=1)
     bottom.set(xlabel="Time (s)", ylabel="G** over its mean", xlim=(first / sfreq, (last - 1) / sfreq))
     set_title(bottom, "Structural intensity, and its threshold S1 (dashed)")
-    return finish(figure, show)
-
-
-def plot_lead_snr(scores: dict[str, Any], *, axes: Any = None, show: bool = True) -> Figure:
-    """Plot each lead's SNR over time as a heat map. Red is noisy, and grey could not be judged.
-
-    Parameters
-    ----------
-    scores : dict
-        From `find_bad_channels_annihilator` with ``return_scores=True``.
-    axes : matplotlib.axes.Axes | None
-        The axes.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
-    """
-    if not (isinstance(scores, dict) and {"ch_names", "bins", "snr"} <= scores.keys()):
-        raise TypeError("scores must be the third result of find_bad_channels_annihilator(raw, return_scores=True).")
-    names, bins = scores["ch_names"], scores["bins"]
-    figure, grid = make_axes(axes, 1, height=1 + 0.22 * min(len(names), MOST_NAMES))
-    one, step = grid[0, 0], len(names) // MOST_NAMES + 1
-    edges, rows = np.append(bins[:, 0], bins[-1, 1]), np.arange(len(names) + 1) - 0.5
-    mesh = one.pcolorfast(
-        edges, rows, np.ma.masked_invalid(scores["snr"]), cmap="RdBu", vmin=NOISY_DB - 20, vmax=NOISY_DB + 20
-    )
-    one.set(xlabel="Time (s)", ylim=(rows[-1], rows[0]), facecolor=BEFORE)
-    one.set_yticks(range(0, len(names), step), names[::step], parse_math=False)
-    figure.colorbar(mesh, ax=one, label="SNR (dB)", extend="both").ax.axhline(NOISY_DB, color=MARK)
     return finish(figure, show)

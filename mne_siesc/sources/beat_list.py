@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.types import Bools, Floats, Ints
+from .._base.arrays import Bools, Floats, Ints
 
 # The class of a beat whose shape was seen too seldom to have a template.
 ODD = -1

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import decimate
 from .._base.noise import median
 from .._base.pace import Pace
 from .._base.recording import Signals
-from .._base.types import Bools, Floats, Ints
 from .._base.windows import cut
 
 # An adult's QRS has next to nothing above 100 Hz.

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.arrays import Floats, Ints
 from .._base.filters import RESAMPLING_REACH, convolve, decimate, moving_sum
-from .._base.types import Floats, Ints
-from .matching import find_candidates
-from .rhythm import Rhythm
-from .tracking import Track
-from .types import Beats
-from .view import Grid
+from ..beats.tracking import Track
+from ..sources.beat_list import Beats
+from ..sources.matching import find_candidates
+from ..sources.rhythm import Rhythm
+from ..sources.slopes import Grid
 
 # The next beat cannot vouch for this one, so it needs this many times the cost of its interval in evidence, less 1.
 PRUDENCE = 1.3

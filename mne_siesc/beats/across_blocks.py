@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Floats, Ints
 from .._base.checks import METHODS, require_choice
 from .._base.noise import median
 from .._base.pace import Pace
 from .._base.recording import Block, Recording, Signals
 from .._base.steps import complete
-from .._base.types import Floats, Ints
 from ..scalespace.params import SIParams, resolve_params
+from ..sources.beat_list import Beats
+from ..sources.slopes import Grid
 from .adaptive import detect
 from .given import realign
 from .landmark import Catalogue, Detection
 from .paper import detect_paper
-from .types import Beats
-from .view import Grid
 
 # Two blocks may place one beat this far apart, in an adult's seconds, and so on either side of their seam.
 SEAM_SECONDS = 0.1

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.filters import correlate
 from .._base.jit import kernel, summing_kernel
-from .._base.types import Floats
-from .types import Beats
+from .beat_list import Beats
 
 # The independent values in a matched window. Fewer than its samples, since EMG is spikier than Gaussian noise.
 FREEDOM = 40.0

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Bools, Floats, Ints
 from .._base.jit import kernel
 from .._base.noise import median, running_median
-from .._base.types import Bools, Floats, Ints
-from .types import Beats, gaps_around
-from .view import Grid
+from .beat_list import Beats, gaps_around
+from .slopes import Grid
 
 # Costs are in nats, like evidence. Noise throws up about one independent candidate in this time.
 CANDIDATE_SECONDS = 0.012

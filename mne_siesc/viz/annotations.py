@@ -8,7 +8,7 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_numbers
-from .picks import require_raw
+from .._base.picks import require_raw
 
 
 def beats_to_annotations(raw: BaseRaw, events: ArrayLike, description: str | Sequence[str] = "beat") -> mne.Annotations:

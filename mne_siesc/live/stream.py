@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers, require_integer
 from .._base.pace import HUMAN, Pace
-from .._base.types import Floats, Ints
 from .engine import Engine
 from .lsl import LSLCallback
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.filters import decimate, interpolate, smooth
 from .._base.noise import TINY
-from .._base.types import Floats
 from .._base.windows import add_rows, cut, taper
 from .templates import Model
 

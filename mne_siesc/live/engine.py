@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import spans
+from .._base.arrays import Floats
+from .._base.clipping import clipped_samples, limit_to_rails
 from .._base.gaps import FLAT_SECONDS, LARGEST, fill_gaps
 from .._base.pace import Pace
 from .._base.steps import Steps
-from .._base.types import Floats
 from .._base.windows import add_rows, taper
 from ..beats.cycles import AFTER_SECONDS
 from ..beats.landmark import Catalogue
-from ..beats.live import context, latency
-from ..beats.types import FAR
-from ..beats.view import Grid
-from .delay import DelayLine
-from .faults import clipped_samples, limit_to_rails
-from .live import Knowledge, study
+from ..sources.beat_list import FAR
+from ..sources.slopes import Grid
+from .delay_line import DelayLine
+from .learning import Knowledge, study
+from .spotting import context, latency
 
 DELAY_SECONDS, HOP_SECONDS = 0.3, 0.02
 # The four below are for an adult. The engine learns from at most this much of the past...

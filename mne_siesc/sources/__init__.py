@@ -1,0 +1,1 @@
+"""What repeats in a block of samples: lines, seeds, matching and tracking."""
