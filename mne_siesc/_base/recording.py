@@ -6,7 +6,7 @@ alone, which is why a lazy file and an array give the same result.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -34,6 +34,10 @@ SURVEY_VALUES = 2**18
 PROBE_STEPS = 30
 
 
+def _no_samples() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
 @dataclass(frozen=True)
 class Recording:
     """Samples behind a function, and what annotations say about them."""
@@ -44,6 +48,7 @@ class Recording:
     sfreq: float
     breaks: Ints = field(default_factory=lambda: spans.as_spans([]))  # skipped spans; a join has no length
     suspect: Ints = field(default_factory=lambda: spans.as_spans([]))  # spans not to learn from
+    triggers: Ints = field(default_factory=_no_samples)  # the sorted samples of the events that epochs were cut around
 
     @classmethod
     def of(cls, channels: NDArray[Any], sfreq: float) -> "Recording":
@@ -59,6 +64,7 @@ class Signals:
     sfreq: float
     gaps: list[Ints]  # per channel
     suspect: Ints
+    triggers: Ints = field(default_factory=_no_samples)
 
     @classmethod
     def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Signals":
@@ -67,7 +73,7 @@ class Signals:
 
     def pick(self, channels: Sequence[int]) -> "Signals":
         """Some of the channels."""
-        return Signals(self.data[list(channels)], self.sfreq, [self.gaps[c] for c in channels], self.suspect)
+        return replace(self, data=self.data[list(channels)], gaps=[self.gaps[c] for c in channels])
 
     def recorded(self, samples: Floats | Ints) -> Bools:
         """Whether any channel has signal at each sample."""
@@ -98,7 +104,8 @@ class Block:
             data[:, offset:end] = recording.read(start, stop)
             data[:, end : end + self.guard] = np.nan
             suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
-        return Signals.filled(data, recording.sfreq, np.concatenate(suspect))
+        signals = Signals.filled(data, recording.sfreq, np.concatenate(suspect))
+        return replace(signals, triggers=self.to_block(recording.triggers).astype(np.int64))
 
     def to_block(self, samples: Ints) -> Floats:
         """The positions in the block of those samples of the recording that it holds."""
