@@ -63,7 +63,8 @@ def _for_mne() -> dict[tuple[Any, str], Any]:
 
     def clean_ecg_siesc(self: Any, picks: Any = None, **options: Any) -> Any:
         """Subtract the heartbeat in place, and return the Raw. See `mne_siesc.clean_ecg_siesc` for the options."""
-        return clean.clean_ecg_siesc(self, picks, **({"copy": False} | options))
+        options.setdefault("copy", False)
+        return clean.clean_ecg_siesc(self, picks, **options)
 
     return {
         (mne.preprocessing, "si_find_events"): events.si_find_events,

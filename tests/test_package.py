@@ -58,7 +58,10 @@ def test_imports_point_down_with_no_circle():
 def test_the_core_knows_no_mne_and_nothing_takes_its_private_names():
     for module, source, names in imports():
         if source.partition(".")[0] == "mne":
-            assert module == "_base.picks" or LEVELS.get(module.partition(".")[0], len(LAYERS)) > LEVELS["live"], module
+            assert (
+                module in ("_base.picks", "_base.log")
+                or LEVELS.get(module.partition(".")[0], len(LAYERS)) > LEVELS["live"]
+            ), module
             assert not any(name.startswith("_") for name in [*source.split("."), *names]), module
 
 
@@ -76,6 +79,17 @@ def test_works_where_no_cache_can_be_written(tmp_path):
         "import mne_siesc; print(mne_siesc.berkner_transform([0, 0, 4, 4], 1, order=1).max())"
     )
     assert float(run(script, tmp_path)) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the size of files")
+def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
+    script = "import mne_siesc; print(mne_siesc.berkner_transform([0, 0, 4, 4], 1, order=1).max())"
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
+    assert float(run(no_room + script, tmp_path, NUMBA_CACHE_DIR="cache", PYTHONDONTWRITEBYTECODE="1")) == 2
+    run(script, tmp_path, NUMBA_CACHE_DIR="cache")
+    index = next(tmp_path.rglob("*.nbi"))
+    index.write_bytes(index.read_bytes()[:40])
+    assert float(run(script, tmp_path, NUMBA_CACHE_DIR="cache")) == 2
 
 
 def test_a_stream_compiles_nothing_once_it_is_made(tmp_path):

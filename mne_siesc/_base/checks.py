@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
@@ -60,18 +61,23 @@ def as_signal(x: ArrayLike) -> Floats:
     return np.array(array, dtype=float)
 
 
+def plain(message: str) -> str:
+    """A message without the wrappers in which NumPy prints its scalars, such as ``np.str_('EMG')``."""
+    return re.sub(r"""np\.(?:str_|bool_?|u?int\d+|float\d+)\(('[^']*'|"[^"]*"|[^()]*)\)""", r"\1", message)
+
+
 def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
     """Refuse anything but one of ``choices``, and suggest the nearest."""
     if not (isinstance(value, str) and value in choices):
         near = difflib.get_close_matches(str(value).lower(), choices, 1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.{hint}")
+        raise ValueError(plain(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.{hint}"))
 
 
 def require_positive(name: str, value: object) -> None:
     """Refuse anything but a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, got {value!r}.")
+        raise TypeError(plain(f"{name} must be a number, got {value!r}."))
     if not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be finite and above zero, got {value}.")
 
@@ -79,13 +85,13 @@ def require_positive(name: str, value: object) -> None:
 def require_share(name: str, value: object, highest: float) -> None:
     """Refuse anything but a number from zero to ``highest``."""
     if not (isinstance(value, Real) and 0 <= float(value) <= highest):
-        raise ValueError(f"{name} must be a number from 0 to {highest}, got {value!r}.")
+        raise ValueError(plain(f"{name} must be a number from 0 to {highest}, got {value!r}."))
 
 
 def require_integer(name: str, value: object, lowest: int, highest: float = math.inf) -> None:
     """Refuse anything but an integer from ``lowest`` to ``highest``."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be an integer, got {value!r}.")
+        raise TypeError(plain(f"{name} must be an integer, got {value!r}."))
     if not lowest <= int(value) <= highest:
         limits = f"at least {lowest}" if highest == math.inf else f"from {lowest} to {highest}"
         raise ValueError(f"{name} must be {limits}, got {value}.")

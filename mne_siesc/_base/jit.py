@@ -1,9 +1,11 @@
 """How the numba kernels are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -26,9 +28,33 @@ def summing_kernel(function: Function) -> Function:
     return _compiled(function, {"contract", "reassoc", "nsz"})
 
 
+def any_kernel_was_cached() -> bool:
+    """Whether this process has found any compiled kernel on disk."""
+    return _OptionalCache.has_served
+
+
+class _OptionalCache(FunctionCache):
+    """numba's cache, but one that is full, unwritable or damaged costs only the time to compile."""
+
+    has_served = False
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            compiled = super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+        _OptionalCache.has_served |= compiled is not None
+        return compiled
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def _compiled(function: Function, fastmath: set[str]) -> Function:
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.jit(cache=True, **options)(function))  # type: ignore[call-overload]
-    except RuntimeError:
-        return cast(Function, numba.jit(**options)(function))  # type: ignore[call-overload]
+    compiled: Any = numba.jit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written
+        compiled._cache = _OptionalCache(function)
+    return cast(Function, compiled)

@@ -7,7 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io import BaseRaw
-from mne.utils import logger
+
+from .checks import plain
+from .log import info, quiet
 
 # What the name of a channel of each type holds, in a file that gives no types.
 NAMES = {"emg": "EMG", "ecg": "ECG|EKG"}
@@ -28,17 +30,18 @@ def require_raw(raw: object) -> None:
 def resolve_picks(raw: BaseRaw, picks: Any, defaults: Sequence[str]) -> list[int]:
     """The indices of ``picks``, or of the first of the ``defaults`` types found. Bads count only if named."""
     names = _default_names(raw, defaults) if picks is None else picked_names(raw, picks)
-    logger.info(f"Using {len(names)} channel{'s' * (len(names) > 1)}: {_listed([repr(name) for name in names])}")
+    info(f"Using {len(names)} channel{'s' * (len(names) > 1)}: {_listed([repr(str(name)) for name in names])}")
     return [raw.ch_names.index(name) for name in names]
 
 
 def picked_names(raw: BaseRaw, picks: Any) -> list[str]:
     """The channels that MNE takes ``picks`` to mean, in that order."""
-    stub = mne.io.RawArray(np.zeros((len(raw.ch_names), 1)), raw.info.copy(), verbose="error")
     try:
-        return list(dict.fromkeys(stub.pick(picks, exclude="bads", verbose="error").ch_names))
+        with quiet():
+            stub = mne.io.RawArray(np.zeros((len(raw.ch_names), 1)), raw.info.copy())
+            return list(dict.fromkeys(stub.pick(picks, exclude="bads").ch_names))
     except (ValueError, IndexError, RuntimeError) as error:
-        raise ValueError(f"picks={picks!r} does not fit the channels {_described(raw)}: {error}") from None
+        raise ValueError(plain(f"picks={picks!r} does not fit the channels {_described(raw)}: {error}")) from None
 
 
 def _default_names(raw: BaseRaw, defaults: Sequence[str]) -> list[str]:
@@ -54,7 +57,7 @@ def _default_names(raw: BaseRaw, defaults: Sequence[str]) -> list[str]:
 
 def _described(raw: BaseRaw) -> str:
     channels = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    return _listed([f"{name!r} ({kind}{', marked bad' * (name in raw.info['bads'])})" for name, kind in channels])
+    return _listed([f"{str(name)!r} ({kind}{', marked bad' * (name in raw.info['bads'])})" for name, kind in channels])
 
 
 def _listed(items: list[str]) -> str:

@@ -1,6 +1,5 @@
 """Remove the ECG from a Raw."""
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -8,12 +7,12 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io import BaseRaw
-from mne.utils import logger
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from .._base.arrays import Floats, Ints
-from .._base.checks import as_numbers, require_integer
+from .._base.checks import as_numbers, plain, require_integer
+from .._base.log import info, is_verbose, quiet, takes_verbose, warn
 from .._base.pace import HUMAN
 from .._base.picks import require_raw, resolve_picks
 from ..beats.across_blocks import Method
@@ -23,13 +22,14 @@ from ..scalespace.params import SIParams
 from ..viz.annotations import settable_annotations
 from .computed import ComputedRaw
 from .fit import describe_fit
-from .reading import BREAKS, as_recording, read_span, warn
+from .reading import BREAKS, as_recording, read_span
+from .unloaded import load, readable
 
 # A progress bar appears once the work has taken this long.
 PATIENCE_SECONDS = 2.0
 
 
-@mne.verbose
+@takes_verbose
 def clean_ecg_siesc(
     raw: BaseRaw,
     picks: Any = None,
@@ -102,9 +102,9 @@ def clean_ecg_siesc(
     given, notes = (None, []) if events is None else _event_samples(raw, events)
     cleaned = raw.copy() if copy else raw
     if not lazy:
-        cleaned.load_data(verbose="warning")
+        load(cleaned)
     # Blocks overlap, so they must be read from samples that are not being changed.
-    source = cleaned if lazy else raw if copy and raw.preload else cleaned.copy()
+    source = readable(cleaned) if lazy else raw if copy and raw.preload else cleaned.copy()
     lead = None if ecg_ch is None else as_recording(source, [raw.ch_names.index(ecg_ch)], skip_by_annotation)
     cancellation = Cancellation(as_recording(source, channels, skip_by_annotation), choice, given, lead)
 
@@ -115,30 +115,40 @@ def clean_ecg_siesc(
 
     with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
         outcome = cancellation.run(take, measure=return_fit, n_jobs=n_jobs, on_block=bar.update)
-    warn(notes + cancellation.notes(outcome, [repr(raw.ch_names[channel]) for channel in channels]))
-    logger.info(
-        f"Subtracted {len(outcome.beats)} beats, in {np.count_nonzero(outcome.coverage)} of {len(channels)} channels"
-    )
+    warn(notes + cancellation.notes(outcome, [repr(str(raw.ch_names[channel])) for channel in channels]))
+    info(f"Subtracted {len(outcome.beats)} beats, in {np.count_nonzero(outcome.coverage)} of {len(channels)} channels")
     if lazy:
         cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cancellation))
     if not return_fit:
         return cleaned
-    original = source.copy().pick(channels)
+    original = ComputedRaw(source, partial(read_span, source, channels), channels)
     removed = ComputedRaw(original, partial(_read_removed, source, cleaned.copy() if lazy else cleaned, channels))
-    return cleaned, describe_fit(outcome, choice, original, removed if lazy else _loaded(removed))
+    if not lazy:
+        original, removed = _loaded(original), _loaded(removed)
+    settings = {
+        "picks": original.ch_names,
+        "events": None if given is None else len(given),
+        "ecg_ch": ecg_ch,
+        "method": method,
+        "heart_rate": (choice.pace.slowest, choice.pace.fastest),
+        "params": params,
+        "skip_by_annotation": np.atleast_1d(np.array(skip_by_annotation, dtype=str)).tolist(),
+    }
+    return cleaned, describe_fit(outcome, choice, original, removed, settings, settable_annotations(source))
 
 
 def progress_bar(label: str, total: int, unit: str) -> tqdm:
     """A bar that shows when MNE would log, and only if the work is long."""
-    quiet = total < 2 or not logger.isEnabledFor(logging.INFO)
-    return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=quiet, leave=False, mininterval=0.5)
+    hide = total < 2 or not is_verbose()
+    return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=hide, leave=False, mininterval=0.5)
 
 
 def _check_options(raw: BaseRaw, events: object, ecg_ch: object, copy: bool, lazy: bool, n_jobs: int | None) -> None:
     if events is not None and ecg_ch is not None:
         raise ValueError("events and ecg_ch both supply the beats. Pass only one.")
     if ecg_ch is not None and not (isinstance(ecg_ch, str) and ecg_ch in raw.ch_names):
-        raise ValueError(f"ecg_ch must be the name of one channel, got {ecg_ch!r}. The channels are {raw.ch_names}.")
+        message = f"ecg_ch must be the name of one channel, got {ecg_ch!r}. The channels are {raw.ch_names}."
+        raise ValueError(plain(message))
     if lazy and not copy:
         raise ValueError("lazy=True returns a new Raw, so it cannot work in place. Leave out copy=False.")
     if n_jobs is not None:
@@ -176,5 +186,6 @@ def _read_removed(raw: BaseRaw, cleaned: BaseRaw, channels: list[int], start: in
 
 def _loaded(raw: ComputedRaw) -> BaseRaw:
     """The samples alone, with no hold on the recordings that they were computed from."""
-    loaded = mne.io.RawArray(raw.get_data(), raw.info, raw.first_samp, verbose="error")
+    with quiet():
+        loaded = mne.io.RawArray(raw.get_data(), raw.info, raw.first_samp)
     return loaded.set_annotations(settable_annotations(raw), emit_warning=False)

@@ -1,13 +1,17 @@
 """A Raw whose samples are computed as they are read."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 from mne.io import BaseRaw
 
 from .._base.arrays import Floats
+from .._base.log import quiet
 from ..viz.annotations import settable_annotations
 
 
@@ -18,29 +22,63 @@ class Source:
     read: Callable[[int, int], Floats]
     first_samp: int
     calibrations: Floats
+    files: tuple[Path, ...]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Source":
         return self
 
 
 class ComputedRaw(BaseRaw):
-    """Has the times, ``info`` and annotations of another Raw. ``read(start, stop)`` gives all its channels."""
+    """Has the times, ``info`` and annotations of another Raw. ``read(start, stop)`` gives its ``picks``, or all."""
 
-    def __init__(self, like: BaseRaw, read: Callable[[int, int], Floats]) -> None:
-        calibrations = np.array([channel["range"] * channel["cal"] for channel in like.info["chs"]], dtype=float)
-        super().__init__(
-            like.info.copy(),
-            first_samps=[like.first_samp],
-            last_samps=[like.last_samp],
-            filenames=like.filenames[:1],  # so that MNE refuses to save over the file still being read
-            raw_extras=[{"source": Source(read, like.first_samp, calibrations)}],
-            buffer_size_sec=like.buffer_size_sec,
-            verbose="error",
-        )
-        self.set_annotations(settable_annotations(like), emit_warning=False)
+    def __init__(self, like: BaseRaw, read: Callable[[int, int], Floats], picks: list[int] | None = None) -> None:
+        with quiet():
+            info = like.info.copy() if picks is None else mne.pick_info(like.info, picks)
+            calibrations = np.array([channel["range"] * channel["cal"] for channel in info["chs"]], dtype=float)
+            files = files_behind(like)
+            super().__init__(
+                info,
+                first_samps=[like.first_samp],
+                last_samps=[like.last_samp],
+                filenames=[path for path in files if path.exists()][:1] or None,
+                raw_extras=[{"source": Source(read, like.first_samp, calibrations, files)}],
+                buffer_size_sec=like.buffer_size_sec,
+            )
+        self.set_annotations(settable_annotations(like, self.ch_names), emit_warning=False)
+        # From these two, ``export`` knows that a channel of an EDF is not in volts.
+        self._orig_units = {name: unit for name, unit in like._orig_units.items() if name in self.ch_names}
+        if isinstance(scales := like._raw_extras[0].get("units"), np.ndarray):
+            self._raw_extras[0]["units"] = scales[like._read_picks[0]][slice(None) if picks is None else picks]
+
+    def save(self, fname: Any, *arguments: Any, **options: Any) -> Any:
+        """Save as any Raw does, but never over a file that is still to be read."""
+        for path in files_behind(self):
+            if _would_replace(Path(fname).expanduser(), path):
+                raise ValueError(
+                    f"This Raw is computed from {path} as it is read, so it cannot be saved to the same file. "
+                    "Choose another name, or call load_data() first."
+                )
+        return super().save(fname, *arguments, **options)
 
     def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
         # ``self`` is a proxy here that has only the extras, and the indices include ``first_samp``.
         source = self._raw_extras[fi]["source"]
         samples = source.read(start - source.first_samp, stop - source.first_samp)[idx]
         data[:] = samples if mult is None else mult @ (samples / source.calibrations[idx, None])
+
+
+def files_behind(raw: BaseRaw) -> tuple[Path, ...]:
+    """Every file from which a Raw still reads its samples."""
+    if raw.preload:
+        return ()
+    if isinstance(raw, ComputedRaw):
+        return tuple(path for extras in raw._raw_extras for path in extras["source"].files)
+    return tuple(Path(name) for name in raw.filenames if name)
+
+
+def _would_replace(target: Path, path: Path) -> bool:
+    """Whether a FIF saved as ``target`` could be written to ``path``, in its first part or a later one."""
+    if not (path.exists() and target.parent.exists()):
+        return False
+    unsplit = path.with_name(re.sub(r"-\d+(?=(\.fif)?\.(fif|gz)$)|_split-\d+", "", path.name))
+    return (target.exists() and target.samefile(path)) or target.resolve() == unsplit.resolve()

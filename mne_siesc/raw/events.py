@@ -2,21 +2,20 @@
 
 from typing import Any
 
-import mne
 from mne.io import BaseRaw
-from mne.utils import logger
 
 from .._base.arrays import Ints
 from .._base.checks import require_integer
+from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
 from .._base.picks import require_raw, resolve_picks
 from ..beats.across_blocks import Method
 from ..beats.find import find_in
 from ..scalespace.params import SIParams
-from .reading import as_events, as_recording, warn
+from .reading import as_events, as_recording
 
 
-@mne.verbose
+@takes_verbose
 def si_find_events(
     raw: BaseRaw,
     picks: Any = None,
@@ -77,5 +76,5 @@ def si_find_events(
     recording = as_recording(raw, resolve_picks(raw, picks, ("emg", "ecg")), bad=bool(reject_by_annotation))
     samples, notes = find_in(recording, choice, wave)
     warn(notes)
-    logger.info(f"Found {len(samples)} {wave.upper()} events")
+    info(f"Found {len(samples)} {wave.upper()} events")
     return as_events(raw, samples, event_id)

@@ -1,6 +1,6 @@
 """What a cleaning found and removed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -11,7 +11,7 @@ from .._base.arrays import Bools, Floats, Ints
 from ..beats.across_blocks import Method, beats_per_minute
 from ..cancel.blocks import MIN_COVERAGE, Outcome
 from ..sources.beat_list import ODD
-from ..viz.annotations import beats_to_annotations
+from ..viz.annotations import settable_annotations, with_beats
 from .reading import as_events
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class CardiacFit:
         0 dB is ideal. More is ECG left, and less is EMG lost. NaN without beats.
     original, removed : mne.io.Raw
         The cleaned channels as they were, and the ECG taken from them.
+    settings : dict
+        The options of the call, as plain values. ``events`` is how many were given.
     """
 
     method: str
@@ -63,6 +65,8 @@ class CardiacFit:
     locked_after: Floats
     original: BaseRaw
     removed: BaseRaw
+    settings: dict[str, Any] = field(default_factory=dict)
+    _annotations: mne.Annotations | None = None  # of all the recording's channels
 
     @property
     def ch_names(self) -> list[str]:
@@ -116,7 +120,8 @@ class CardiacFit:
             The recording's own annotations and the beats, for ``raw.set_annotations``.
         """
         names = ["beat" if label == 0 else "beat/odd" if label == ODD else f"beat/{label}" for label in self.classes]
-        return beats_to_annotations(self.original, self.events, names)
+        own = settable_annotations(self.original) if self._annotations is None else self._annotations
+        return with_beats(own, self.original, self.events[:, 0], names)
 
     def plot(
         self,
@@ -180,7 +185,14 @@ class CardiacFit:
         return [reason for reason, failed in checks.items() if failed]
 
 
-def describe_fit(outcome: Outcome, method: Method, original: BaseRaw, removed: BaseRaw) -> CardiacFit:
+def describe_fit(
+    outcome: Outcome,
+    method: Method,
+    original: BaseRaw,
+    removed: BaseRaw,
+    settings: dict[str, Any],
+    annotations: mne.Annotations,
+) -> CardiacFit:
     """Put a measured outcome in MNE's terms."""
     tally, beats = outcome.tally, outcome.beats.ranked(1)
     assert tally is not None
@@ -201,4 +213,6 @@ def describe_fit(outcome: Outcome, method: Method, original: BaseRaw, removed: B
         after,
         original,
         removed,
+        settings,
+        annotations,
     )

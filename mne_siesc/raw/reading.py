@@ -1,15 +1,15 @@
 """A Raw as a recording to read in blocks, and results as MNE reports them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
-import mne
 import numpy as np
 from mne.io import BaseRaw
 
 from .._base import spans
 from .._base.arrays import Floats, Ints
 from .._base.recording import Recording
+from .unloaded import readable
 
 # What MNE itself takes for a join or a skip.
 BREAKS = ("edge", "bad_acq_skip")
@@ -21,7 +21,7 @@ def as_recording(raw: BaseRaw, picks: list[int], breaks: str | Sequence[str] = B
     if not isinstance(prefixes, list | tuple) or not all(isinstance(prefix, str) for prefix in prefixes):
         raise TypeError(f"skip_by_annotation must be a string or a list of strings, got {breaks!r}.")
     suspect = spans.within(_annotated(raw, picks, ["bad"] * bad), 0, raw.n_times)
-    read = partial(read_span, raw, picks)
+    read = partial(read_span, readable(raw), picks)
     return Recording(read, len(picks), int(raw.n_times), raw.info["sfreq"], _annotated(raw, picks, prefixes), suspect)
 
 
@@ -36,12 +36,6 @@ def read_span(raw: BaseRaw, picks: list[int] | None, start: int, stop: int) -> F
 def as_events(raw: BaseRaw, samples: Ints, event_id: int) -> Ints:
     """MNE events, whose samples include ``first_samp``."""
     return np.column_stack([samples + raw.first_samp, np.zeros_like(samples), np.full_like(samples, event_id)])
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Raise each note as MNE does, so that ``verbose`` governs it."""
-    for note in notes:
-        mne.utils.warn(note, module="mne_siesc", ignore_namespaces=("mne", "mne_siesc"))
 
 
 def _annotated(raw: BaseRaw, picks: list[int], prefixes: Sequence[str]) -> Ints:

@@ -2,21 +2,20 @@
 
 from typing import Any
 
-import mne
 import numpy as np
 from mne.io import BaseRaw
-from mne.utils import logger
 
 from .._base.checks import require_positive
+from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
 from .._base.picks import require_raw, resolve_picks
 from ..beats.across_blocks import Method
 from ..channels.grading import MIN_BEATS, in_decibels
 from ..channels.screening import MIN_CHANNELS, screen
-from .reading import as_recording, warn
+from .reading import as_recording
 
 
-@mne.verbose
+@takes_verbose
 def find_bad_channels_annihilator(
     raw: BaseRaw,
     picks: Any = None,
@@ -94,7 +93,7 @@ def find_bad_channels_annihilator(
         needs = f"{MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s of signal"
         warn([f"Too few heartbeats were found to judge noise. It takes {needs}."])
     noisy, flat = names[result.noisy].tolist(), names[result.flat].tolist()
-    logger.info(f"Noisy leads: {noisy}. Flat leads: {flat}")
+    info(f"Noisy leads: {noisy}. Flat leads: {flat}")
     if not return_scores:
         return noisy, flat
     return (

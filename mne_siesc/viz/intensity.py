@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 from mne.io import BaseRaw
 
 from .._base.gaps import fill_gaps
+from .._base.log import quiet
 from .._base.picks import require_raw, resolve_picks
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
@@ -52,7 +52,7 @@ def plot_structural_intensity(
         The figure.
     """
     require_raw(raw)
-    with mne.use_log_level("warning"):
+    with quiet():
         channel, sfreq = resolve_picks(raw, pick, ("emg", "ecg"))[0], raw.info["sfreq"]
     first, last = span_of(raw, start, duration)
     if last - first > MOST_SECONDS * sfreq:

@@ -39,7 +39,8 @@ def test_only_subtracts_and_only_from_the_picks():
     assert_array_equal(raw.get_data(), recording().get_data())
     assert_array_equal(cleaned.get_data(["Lead", "Flow"]), raw.get_data(["Lead", "Flow"]))
     assert_array_equal(cleaned.get_data("Dia")[0], cancel_ecg(mixed(SIMULATION), SFREQ))
-    assert_allclose(cleaned.get_data("Dia") + fit.removed.get_data(), raw.get_data("Dia"), atol=1e-18)
+    assert error(fit.removed.get_data(), SIMULATION.ecg) < 0.01
+    assert_array_equal(fit.original.get_data(), raw.get_data("Dia"))
     assert mne.utils.object_diff(cleaned.info, raw.info) == ""
     assert_array_equal(fit.events, si_find_events(raw))
 

@@ -1,0 +1,151 @@
+"""Read part of a Raw that is not loaded, in the two cases that MNE gets wrong.
+
+It unpacks a ``.fif.gz`` from its start for every read, which takes quadratic time. And where the channels of an EDF,
+BDF or GDF differ in rate, it fills the slow ones with zeros unless the whole file is read at once. Both are mended
+through what MNE's readers keep in ``_raw_extras``.
+"""
+
+import copy
+import gzip
+import math
+import shutil
+import tempfile
+import threading
+import weakref
+from functools import lru_cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import IO, Any
+
+import numpy as np
+from mne.io import BaseRaw
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._base.arrays import Floats
+from .._base.log import quiet
+
+# A slow channel is interpolated from this many of its samples on either side, under a Kaiser window of this shape.
+# Below 95 % of its highest frequency that is within 0.01 % of what MNE gives for the whole file.
+REACH, KAISER_BETA = 64, 9.0
+
+
+def readable(raw: BaseRaw) -> BaseRaw:
+    """A Raw whose every span reads right, in linear time. It shares all else with ``raw``, so change neither."""
+    if raw.preload:
+        return raw
+    if any(map(_has_slow_channels, raw._raw_extras)) and not isinstance(raw, _MixedRates):
+        twin = copy.copy(raw)
+        twin.__class__ = _MixedRates
+        twin._raw_extras = [extras | {"reader": type(raw)} for extras in raw._raw_extras]
+        return twin
+    if any(map(_is_packed, raw._raw_extras)):
+        twin = copy.copy(raw)
+        twin._raw_extras = [
+            extras | {"filename": _Unpacked(extras["filename"])} if _is_packed(extras) else extras
+            for extras in raw._raw_extras
+        ]
+        return twin
+    return raw
+
+
+def load(raw: BaseRaw) -> None:
+    """Do what ``raw.load_data()`` is meant to."""
+    with quiet():
+        if not raw.preload and any(map(_has_slow_channels, raw._raw_extras)):
+            raw._data, raw.preload = readable(raw).get_data(), True
+        raw.load_data()
+
+
+def _has_slow_channels(extras: dict[str, Any]) -> bool:
+    return "max_samp" in extras and bool((extras["n_samps"][extras["sel"]] != extras["max_samp"]).any())
+
+
+def _is_packed(extras: dict[str, Any]) -> bool:
+    return "ent" in extras and isinstance(extras["filename"], Path) and extras["filename"].suffix == ".gz"
+
+
+class _Unpacked:
+    """A gzip file for MNE to read, unpacked once into a nameless temporary file. Each thread has its own position."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()
+        self._thread = threading.local()
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._thread.position = offset + (self._thread.position if whence else 0)
+        return int(self._thread.position)
+
+    def read(self, size: int) -> bytes:
+        with self._lock:
+            self._file = self._file or self._unpack()
+            self._file.seek(self._thread.position)
+            data = self._file.read(size)
+        self._thread.position += len(data)
+        return data
+
+    def _unpack(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        with gzip.open(self._path) as packed:
+            shutil.copyfileobj(packed, file)
+        return file
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Unpacked":
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return _Unpacked, (self._path,)
+
+
+class _MixedRates(BaseRaw):
+    """Has MNE read each channel at its own rate, and brings the slow ones to that of the Raw."""
+
+    def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
+        extras, path = self._raw_extras[fi], self.filenames[fi]
+        channels = np.arange(len(extras["sel"]))[idx]
+        if stop - start == extras["nsamples"]:
+            samples = _read_as(extras["max_samp"], extras, path, channels, start, stop)
+        else:
+            # MNE holds a trigger from one sample to the next, which needs no neighbours.
+            is_trigger = np.isin(channels, extras["stim_channel_idxs"])
+            counts = np.where(is_trigger, extras["max_samp"], extras["n_samps"][extras["sel"][channels]])
+            samples = np.empty((len(channels), stop - start))
+            for count in np.unique(counts).tolist():
+                read = _read_as if count == extras["max_samp"] else _read_slow
+                samples[counts == count] = read(count, extras, path, channels[counts == count], start, stop)
+        data[:] = samples * cals if mult is None else mult @ samples
+
+
+def _read_as(count: int, extras: dict[str, Any], path: Path, channels: Any, start: int, stop: int) -> Floats:
+    """What MNE's reader gives when told that a record has ``count`` samples."""
+    proxy = SimpleNamespace(_raw_extras=[extras | {"max_samp": count}], filenames=[path])
+    samples = np.zeros((len(channels), stop - start))
+    extras["reader"]._read_segment_file(proxy, samples, channels, 0, start, stop, np.ones((len(channels), 1)), None)
+    return samples
+
+
+def _read_slow(count: int, extras: dict[str, Any], path: Path, channels: Any, start: int, stop: int) -> Floats:
+    """Interpolate channels that have ``count`` samples in a record. As in MNE, the file's end adjoins its start."""
+    common = math.gcd(count, int(extras["max_samp"]))
+    down, up = count // common, int(extras["max_samp"]) // common
+    first, last = start // up, -(-stop // up)
+    length, parts = count * int(extras["n_records"]), []
+    at, end = first * down - REACH, last * down + REACH
+    while at < end:
+        size = min(end - at, length - at % length)
+        parts.append(_read_as(count, extras, path, channels, at % length, at % length + size))
+        at += size
+    windows = sliding_window_view(np.hstack(parts), down + 2 * REACH, axis=1)[:, ::down]
+    samples = np.array([(np.ascontiguousarray(rows) @ _weights(up, down)).ravel() for rows in windows])
+    return samples[:, start - first * up : stop - first * up]
+
+
+@lru_cache(8)
+def _weights(up: int, down: int) -> Floats:
+    """What turns ``down`` slow samples, with their neighbours, into ``up`` fast ones. A constant stays one."""
+    distances = np.arange(-REACH, down + REACH)[:, None] - np.arange(up) * down / up
+    window = np.i0(KAISER_BETA * np.sqrt(np.maximum(1 - (distances / REACH) ** 2, 0)))
+    weights = np.sinc(distances) * window * (np.abs(distances) < REACH)
+    return weights / weights.sum(axis=0)
