@@ -3,7 +3,7 @@ Find the noisy leads of an ECG
 ==============================
 
 Every lead sees the same heart. What repeats with the common beats is signal, and the rest is noise, so each lead can be
-graded in decibels in each window.
+graded in decibels in each window. Wander and ectopic beats are not held against it.
 """
 
 import mne

@@ -27,6 +27,6 @@ def annihilator_values(leads: Floats, positions: Floats) -> Floats:
 
 
 def below_the_rest(values: Floats) -> Bools:
-    """Which values lie more than one SD below the mean of all but the highest and the lowest."""
+    """Which values lie more than one sample SD below the mean of all but the highest and the lowest."""
     inner = np.sort(values)[1:-1]
-    return values < inner.mean() - inner.std()
+    return values < inner.mean() - inner.std(ddof=min(1, len(inner) - 1))

@@ -6,21 +6,28 @@ import numpy as np
 
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
-from .._base.clipping import clipped
+from .._base.clipping import clipped_samples
+from .._base.pace import Pace
 from .._base.recording import Recording, Signals, plan_blocks
 from .._base.threads import serial_blas
 from ..beats.across_blocks import Method
 from ..sources.beat_list import Beats
 from .annihilator import annihilator_values, below_the_rest
-from .grading import Grader, heartbeat_quality
+from .grading import MIN_BEATS, Grader
+from .heartbeat import heartbeat_ratio
 
 MIN_CHANNELS = 3
-# Clean leads score over 15 dB, and electrode motion as strong as the ECG can pass for 7 dB.
-NOISY_DB = 8.0
+# The clarity that parts the leads which readers of CinC 2011 could use from those they could not. Electrode motion as
+# strong as the ECG stays below it.
+NOISY_DB = 6.2
 # A lead is named if it is bad for this share of the time.
 BAD_SHARE = 0.2
 # A lead is flat, though its last bit flickers, if it is this much smaller than the largest clean one of its type.
 FLAT_RATIO = 0.005
+# A window is clipped if this share of it, and so many samples, lie on one rail.
+CLIPPED_SHARE, FEWEST_CLIPPED = 0.004, 6
+# A rail within this share of the range from the middle cuts no peak: it is the resting level of a noiseless lead.
+PEAK_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -29,11 +36,13 @@ class Screening:
 
     bins: Ints  # (n_windows, 2) in samples
     snr: Floats
+    clarity: Floats
     missing: Floats  # the share of each window that is flat, NaN or skipped
     clipped: Bools
     annihilator: Floats  # (n_channels,) NaN unless the method is the paper's
-    heartbeat: Floats  # (n_channels,) the quality by which the finder weighs each
+    heartbeat: Floats  # (n_channels,) how clearly each shows the beats, as a ratio of powers
     carries: Bools  # (n_channels,)
+    n_beats: int
 
     @property
     def flat(self) -> Bools:
@@ -50,7 +59,7 @@ class Screening:
             flagged[live] = below_the_rest(self.annihilator[live]) if live.sum() >= MIN_CHANNELS else False
             return flagged
         judged = np.isfinite(self.snr)
-        bad = (judged & ((self.snr < NOISY_DB) | self.clipped)).sum(axis=1)
+        bad = (judged & ((self.clarity < NOISY_DB) | self.clipped)).sum(axis=1)
         return live & (bad > 0) & (bad >= BAD_SHARE * judged.sum(axis=1))
 
 
@@ -58,7 +67,8 @@ def screen(recording: Recording, method: Method, window: int, kinds: list[str]) 
     """Score windows of ``window`` samples. The last one takes what is left over."""
     starts = np.arange(max(1, round(recording.n_times / window))) * window
     bins, shape = np.column_stack([starts, np.append(starts[1:], recording.n_times)]), (len(kinds), len(starts))
-    snr, missing, clips = np.full(shape, np.nan), np.ones(shape), np.zeros(shape, dtype=bool)
+    snr, clarity = np.full((2, *shape), np.nan)
+    missing, clips, n_beats = np.ones(shape), np.zeros(shape, dtype=bool), 0
     values: list[Floats] = []  # per beat
     heartbeats: list[Floats] = []  # per block
     blocks = plan_blocks(recording, method.pace, seams_at=starts)
@@ -67,32 +77,44 @@ def screen(recording: Recording, method: Method, window: int, kinds: list[str]) 
         first = Signals.filled(
             np.array(recording.read(0, min(window, recording.n_times)), dtype=float), recording.sfreq
         )
-        missing[:, 0] = _missing(first, 0, first.data.shape[1], snr[:, 0], kinds)
+        missing[:, 0] = _missing(first, 0, first.data.shape[1], clarity[:, 0], kinds)
     with serial_blas():
         for block in blocks:
             signals = block.load(recording)
             beats = replace(method, name="adaptive").detect(signals).beats
-            grader = Grader(signals, beats, method.pace) if len(beats) else None
+            grader = Grader(signals, beats, method.pace)
             for index in np.flatnonzero((starts >= block.start) & (starts < block.stop)):
                 if parts := [part for _, part in block.overlaps(*bins[index].tolist())]:
                     start, stop = parts[0].start, parts[-1].stop
-                    snr[:, index] = grader.snr(start, stop) if grader else np.nan
-                    clips[:, index] = clipped(signals.data[:, start:stop])
-                    missing[:, index] = _missing(signals, start, stop, snr[:, index], kinds)
-            if grader:
-                heartbeats.append(np.array(heartbeat_quality(signals, beats, method.pace)))
+                    grades = grader.grade(start, stop)
+                    snr[:, index], clarity[:, index] = grades.snr, grades.clarity
+                    clips[:, index] = _clipped(signals, start, stop, method.pace)
+                    missing[:, index] = _missing(signals, start, stop, clarity[:, index], kinds)
+            n_beats += len(beats)
+            if len(beats) >= MIN_BEATS:
+                heartbeats.append(np.array([heartbeat_ratio(lead, beats) for lead in grader.leads]).T)
                 values += list(_own_values(signals, beats)) if method.name == "paper" else []
-    snr[missing == 1] = np.nan
+    snr[missing == 1] = clarity[missing == 1] = np.nan
     annihilator = np.mean(values, axis=0) if values else np.full(len(kinds), np.nan)
     heartbeat, carries = np.mean(heartbeats, axis=0) if heartbeats else np.full((2, len(kinds)), np.nan)
-    return Screening(bins, snr, missing, clips, annihilator, heartbeat, carries > 0.5)
+    return Screening(bins, snr, clarity, missing, clips, annihilator, heartbeat, carries > 0.5, n_beats)
 
 
-def _missing(signals: Signals, start: int, stop: int, snr: Floats, kinds: list[str]) -> Floats:
+def _clipped(signals: Signals, start: int, stop: int, pace: Pace) -> Bools:
+    """Which leads lose enough of their peaks to matter."""
+    counts = []
+    for x, gaps in zip(signals.data[:, start:stop], signals.gaps, strict=True):
+        rails = x[clipped_samples(x, spans.within(gaps, start, stop) - start, signals.sfreq * pace.scale)]
+        peaks = rails[np.abs(rails - np.median(x)) > PEAK_SHARE * np.ptp(x)]
+        counts.append(np.unique(peaks, return_counts=True)[1].max(initial=0))
+    return np.array(counts) >= max(FEWEST_CLIPPED, CLIPPED_SHARE * (stop - start))
+
+
+def _missing(signals: Signals, start: int, stop: int, clarity: Floats, kinds: list[str]) -> Floats:
     shares = np.array([spans.total(spans.within(gaps, start, stop)) for gaps in signals.gaps]) / (stop - start)
     sizes, same = signals.data[:, start:stop].std(axis=1), np.equal.outer(kinds, kinds)
-    largest = (same * np.where(snr >= NOISY_DB, sizes, 0)).max(axis=1)
-    return np.where((sizes < FLAT_RATIO * largest) & ~(snr >= NOISY_DB), 1.0, shares)
+    largest = (same * np.where(clarity >= NOISY_DB, sizes, 0)).max(axis=1)
+    return np.where((sizes < FLAT_RATIO * largest) & ~(clarity >= NOISY_DB), 1.0, shares)
 
 
 def _own_values(signals: Signals, beats: Beats) -> Floats:

@@ -35,8 +35,9 @@ def find_bad_channels_annihilator(
     picks : str | list | slice | None
         Three or more channels. None takes the good ECG channels, by type or else by name.
     method : {"adaptive", "paper"}
-        ``"adaptive"`` names a lead that is below 8 dB, or clipped, in a fifth of the windows. ``"paper"`` is the
-        published common-annihilator rule, which flags the weakest leads even when all are clean.
+        ``"adaptive"`` names a lead whose clarity is below 6.2 dB, or that is clipped, in a fifth of the windows.
+        Ectopic beats are not noise, and where no lead shows a heart all are noisy. ``"paper"`` is the published
+        common-annihilator rule, which flags the weakest leads even when all are clean.
     duration : float
         The length of a window in seconds.
     return_scores : bool
@@ -58,9 +59,11 @@ def find_bad_channels_annihilator(
         - ``ch_names``, and ``bins``, the start and end of each window in seconds.
         - ``snr``, in dB, of shape (n_channels, n_windows): the power that repeats with the beats over the power that
           neither repeats nor is predicted by clean leads. NaN where a window cannot be judged.
+        - ``clarity``, in dB, of the same shape: that ratio above 2 Hz, since wander hides no beat. What clean leads
+          predict is only partly forgiven here, since leads that share an electrode share its noise.
         - ``clipped``, of the same shape.
-        - ``heartbeat``, in dB per channel: how clearly it shows the beats, which is the weight that `si_find_events`
-          gives it. ``carries_heartbeat`` is whether that is beyond chance, for a channel of any kind.
+        - ``heartbeat``, in dB per channel: how clearly it shows the beats once its noise is made white.
+          ``carries_heartbeat`` is whether that is beyond chance, for a channel of any kind.
         - ``annihilator``, per channel, the published value. NaN unless ``method="paper"``.
 
     References
@@ -92,6 +95,13 @@ def find_bad_channels_annihilator(
     if np.isnan(result.snr).all():
         needs = f"{MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s of signal"
         warn([f"Too few heartbeats were found to judge noise. It takes {needs}."])
+    elif not result.n_beats:
+        warn(
+            [
+                "No lead shows a heartbeat, so all that are not flat count as noisy. If the heart may lie outside "
+                f"heart_rate={heart_rate!r}, pass a wider range."
+            ]
+        )
     noisy, flat = names[result.noisy].tolist(), names[result.flat].tolist()
     info(f"Noisy leads: {noisy}. Flat leads: {flat}")
     if not return_scores:
@@ -103,6 +113,7 @@ def find_bad_channels_annihilator(
             "ch_names": names,
             "bins": result.bins / sfreq,
             "snr": result.snr,
+            "clarity": result.clarity,
             "clipped": result.clipped,
             "heartbeat": in_decibels(result.heartbeat),
             "carries_heartbeat": result.carries,

@@ -12,7 +12,7 @@ MOST_NAMES = 40
 
 
 def plot_lead_snr(scores: dict[str, Any], *, axes: Any = None, show: bool = True) -> Figure:
-    """Plot each lead's SNR over time as a heat map. Red is noisy, and grey could not be judged.
+    """Plot each lead's clarity over time: its SNR above 2 Hz. Red is noisy, and grey could not be judged.
 
     Parameters
     ----------
@@ -34,10 +34,9 @@ def plot_lead_snr(scores: dict[str, Any], *, axes: Any = None, show: bool = True
     figure, grid = make_axes(axes, 1, height=1 + 0.22 * min(len(names), MOST_NAMES))
     one, step = grid[0, 0], len(names) // MOST_NAMES + 1
     edges, rows = np.append(bins[:, 0], bins[-1, 1]), np.arange(len(names) + 1) - 0.5
-    mesh = one.pcolorfast(
-        edges, rows, np.ma.masked_invalid(scores["snr"]), cmap="RdBu", vmin=NOISY_DB - 20, vmax=NOISY_DB + 20
-    )
+    decibels = np.ma.masked_invalid(scores["clarity" if "clarity" in scores else "snr"])
+    mesh = one.pcolorfast(edges, rows, decibels, cmap="RdBu", vmin=NOISY_DB - 20, vmax=NOISY_DB + 20)
     one.set(xlabel="Time (s)", ylim=(rows[-1], rows[0]), facecolor=BEFORE)
     one.set_yticks(range(0, len(names), step), names[::step], parse_math=False)
-    figure.colorbar(mesh, ax=one, label="SNR (dB)", extend="both").ax.axhline(NOISY_DB, color=MARK)
+    figure.colorbar(mesh, ax=one, label="Clarity (dB)", extend="both").ax.axhline(NOISY_DB, color=MARK)
     return finish(figure, show)

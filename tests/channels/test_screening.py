@@ -6,7 +6,11 @@ from scipy import signal
 from scipy.linalg import toeplitz
 
 from mne_siesc import find_bad_channels_annihilator
+from mne_siesc._base.pace import Pace
+from mne_siesc._base.recording import Signals
 from mne_siesc.channels.annihilator import annihilator_values
+from mne_siesc.channels.grading import Grader
+from mne_siesc.sources.beat_list import ODD, Beats
 
 from helpers import as_raw, mixed, noise, qrs, train, truth
 
@@ -115,11 +119,41 @@ def test_cropped_and_joined_runs():
 def test_too_few_channels_or_beats(method):
     with pytest.raises(ValueError, match="takes at least 3, got"):
         screened(leads(2), method=method)
-    for x in (noise((3, 5000)), leads()[:, :700]):
-        with pytest.warns(RuntimeWarning, match="Too few heartbeats"):
-            noisy, flat, scores = screened(x, method=method)
-        assert (noisy, flat) == ([], [])
-        assert np.isnan(scores["snr"]).all()
+    with pytest.warns(RuntimeWarning, match="Too few heartbeats"):
+        noisy, flat, scores = screened(leads()[:, :500], method=method)
+    assert (noisy, flat) == ([], [])
+    assert np.isnan(scores["snr"]).all()
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+@pytest.mark.parametrize("garbage", [noise((4, 5000)), noise((4, 5000)).cumsum(axis=1)], ids=["hiss", "drift"])
+def test_garbage_in_every_lead_gets_them_all_flagged(method, garbage):
+    with pytest.warns(RuntimeWarning, match="No lead shows a heartbeat"):
+        assert screened(np.vstack([garbage, np.zeros(5000)]), method=method)[:2] == ([0, 1, 2, 3], [4])
+
+
+@pytest.mark.parametrize("seconds", [(20, 30), (24, 30)], ids=["a window", "most of one"])
+def test_a_spell_of_garbage_in_every_lead_is_noise(seconds):
+    x, spell = leads(4, 30), slice(500 * seconds[0], 500 * seconds[1])
+    x[:, spell] = 3 * x.std(axis=1, keepdims=True) * noise(x[:, spell].shape)
+    noisy, _, scores = screened(x)
+    assert noisy == [0, 1, 2, 3]
+    assert scores["clarity"][:, :2].min() > 15 > 0 > scores["clarity"][:, 2].max()
+
+
+@pytest.mark.parametrize("label", [0, 1, ODD, None], ids=["as normal", "own class", "odd", "missed"])
+def test_one_large_ectopic_beat_is_not_noise_whatever_the_detector_made_of_it(label):
+    normal = np.delete(np.arange(200, 5000, 420), 5)
+    x = np.outer([1, -0.6, 0.8, 0.4], train(qrs(0.01, 500), normal, 5000)) + 0.01 * noise((4, 5000))
+    x += np.outer([-2, 3, 2, -2.5], train(qrs(0.04, 500), [2200], 5000))
+    beats = Beats.merged(Beats.at(normal), Beats.none() if label is None else Beats.at([2200], label))
+    assert Grader(Signals.filled(x, 500), beats, Pace(30, 220)).grade(0, 5000).clarity.min() > 14
+
+
+def test_wander_lowers_the_snr_and_leaves_the_lead_usable():
+    noisy, _, scores = screened(spoilt(leads(), [3], source=np.sin(np.arange(10_000) * 2 * np.pi * 0.5 / 500)))
+    assert noisy == []
+    assert scores["snr"][3].max() < 6 < 12 < scores["clarity"][3].min()
 
 
 def test_a_mixed_recording_is_grouped_by_heartbeat():
