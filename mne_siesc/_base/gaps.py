@@ -1,9 +1,9 @@
-"""Find the samples that carry no signal: NaN, inf and flat stretches."""
+"""Find the samples that carry no signal: NaN, inf, flat stretches, lost packets and padding."""
 
 import numpy as np
 
 from . import spans
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .jit import kernel
 
 # A live amplifier does not repeat one value for this long...
@@ -11,22 +11,43 @@ FLAT_SECONDS = 0.1
 # ...unless it is coarsely quantised or simulated, when short flat runs come with most beats and are signal.
 HABITUAL_FLATS_PER_SECOND = 0.25
 LONG_FLAT_SECONDS = 2.0
-# Across a gap this short, a straight line is as good as the signal.
-BRIDGE_SECONDS = 0.004
+# A hole this short hides only a part of a QRS, so the analysis may take a straight line for the signal.
+BRIDGE_SECONDS = 0.025
 # Past this a sample's square overflows in sums, so it is treated as inf.
 LARGEST = 1e100
+# Zeros, and so many repeats of any other value, are compared with this many samples on either side.
+REPEATS, NEIGHBOURS = 4, 24
+# They do not fit if the signal jumps to them and back by this many times its largest step nearby.
+JUMP = 4.0
+# Nor do so many zeros in a row where no other value repeats, unless a good share of the channel is such zeros.
+ZEROS, HABITUAL_ZEROS = 4, 0.3
 
 
 def fill_gaps(x: Floats, sfreq: float) -> Ints:
-    """Draw a straight line across each gap of a channel, in place, and return the gaps too long to trust that line."""
+    """Draw a straight line across all that a channel misses, in place. Return the gaps too long to trust that line."""
+    missing = find_missing(x, sfreq)
+    draw_lines(x, missing)
+    return missing[~bridged(missing, sfreq)]
+
+
+def find_missing(x: Floats, sfreq: float) -> Ints:
+    """The spans of a channel that carry no signal, however short."""
     flats = flat_runs(x, max(4, round(FLAT_SECONDS * sfreq)))
     long = flats[:, 1] - flats[:, 0] >= LONG_FLAT_SECONDS * sfreq
     if (~long).sum() > max(2, HABITUAL_FLATS_PER_SECOND * len(x) / sfreq / 2):
         flats = flats[long]
-    found = np.empty((len(x) // 2 + 1, 2), dtype=np.int64)
-    gaps = spans.union(np.concatenate([flats, found[: _find_missing(x, found)]]))
-    _draw_lines(x, gaps)
-    return gaps[gaps[:, 1] - gaps[:, 0] > max(1, BRIDGE_SECONDS * sfreq)]
+    found = np.empty((len(x), 3), dtype=np.int64)
+    found = found[: _find_misfits(x, found)]
+    sure, zeros = found[found[:, 2] == 1, :2], found[found[:, 2] == 0, :2]
+    zeros = zeros[zeros[:, 1] - zeros[:, 0] < LONG_FLAT_SECONDS * sfreq]
+    if spans.total(zeros) > HABITUAL_ZEROS * (len(x) - spans.total(sure)):
+        zeros = zeros[:0]
+    return spans.union(np.concatenate([flats, sure, zeros]))
+
+
+def bridged(missing: Ints, sfreq: float) -> Bools:
+    """Which of the missing spans are mere holes."""
+    return missing[:, 1] - missing[:, 0] <= max(1, BRIDGE_SECONDS * sfreq)
 
 
 def flat_runs(x: Floats, shortest: int) -> Ints:
@@ -53,24 +74,62 @@ def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
 
 
 @kernel
-def _find_missing(x: Floats, found: Ints) -> int:
-    count = 0
-    for first in range(0, len(x), 256):
-        last, usable = min(first + 256, len(x)), 0
-        for i in range(np.uint64(first), np.uint64(last)):
-            usable += abs(x[i]) < LARGEST
-        if usable < last - first:
-            for k in range(first, last):
-                if not abs(x[k]) < LARGEST:
-                    if count == 0 or found[count - 1, 1] != k:
-                        found[count, 0] = k
-                        count += 1
-                    found[count - 1, 1] = k + 1
+def _find_misfits(x: Floats, found: Ints) -> int:
+    # Each row of `found` is a start, a stop, and 1 if that span is surely missing or 0 if it is a run of zeros.
+    count, start, n = 0, 0, len(x)
+    while start < n:
+        last, plain = min(start + 64, n), 0
+        if last + REPEATS <= n:
+            for i in range(np.uint64(start), np.uint64(last)):
+                repeats = (x[i] == x[i + np.uint64(1)]) & (x[i] == x[i + np.uint64(REPEATS - 1)])
+                plain += (abs(x[i]) < LARGEST) & (x[i] != 0) & (not repeats)
+        if plain == last - start:
+            start = last
+        while start < last:
+            stop, verdict = start + 1, -1
+            if not abs(x[start]) < LARGEST:
+                while stop < n and not abs(x[stop]) < LARGEST:
+                    stop += 1
+                verdict = 1
+            else:
+                while stop < n and x[stop] == x[start]:
+                    stop += 1
+                if x[start] == 0 or stop - start >= REPEATS:
+                    verdict = _judge_run(x, start, stop)
+            if verdict >= 0:
+                found[count, 0], found[count, 1], found[count, 2] = start, stop, verdict
+                count += 1
+            start = stop
     return count
 
 
 @kernel
-def _draw_lines(x: Floats, gaps: Ints) -> None:
+def _judge_run(x: Floats, start: int, stop: int) -> int:
+    # 1 if the signal jumps to the run, 0 if it is zeros among values that never repeat, and -1 if it fits.
+    value, jump, largest, steps, repeats = x[start], np.inf, 0.0, 0, 0
+    for edge in (start - 1, stop):
+        if 0 <= edge < len(x) and abs(x[edge]) < LARGEST:
+            jump = min(jump, abs(x[edge] - value))
+    zeros = value == 0 and stop - start >= ZEROS
+    for i in range(max(start - NEIGHBOURS, 0), min(stop + NEIGHBOURS, len(x)) - 1):
+        step = abs(x[i + 1] - x[i])
+        if step < LARGEST and x[i] != value and x[i + 1] != value:
+            largest, steps, repeats = max(largest, step), steps + 1, repeats + (step == 0)
+        elif step < LARGEST and not start - 1 <= i < stop:
+            # Lone zeros nearby show that zero is a common value.
+            repeats += i > 0 and x[i] == 0 and x[i - 1] != 0 and x[i + 1] != 0
+        if JUMP * largest >= jump and not (zeros and repeats == 0):
+            return -1
+    if steps < NEIGHBOURS // 3:
+        return -1
+    if jump > JUMP * largest > 0:
+        return 1
+    return 0 if zeros and repeats == 0 else -1
+
+
+@kernel
+def draw_lines(x: Floats, gaps: Ints) -> None:
+    """Join the samples on either side of each span by a straight line, in place."""
     for gap in range(len(gaps)):
         start, stop = gaps[gap, 0], gaps[gap, 1]
         right = x[stop] if stop < len(x) else x[start - 1] if start > 0 else 0.0

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from . import spans
 from .arrays import Bools, Floats, Ints
-from .gaps import LARGEST, fill_gaps
+from .gaps import LARGEST, bridged, draw_lines, find_missing
 from .pace import Pace
 
 # All four are for an adult, and shrink with `Pace.scale`.
@@ -64,16 +64,26 @@ class Signals:
     sfreq: float
     gaps: list[Ints]  # per channel
     suspect: Ints
+    missing: list[Ints]  # per channel, the gaps and the holes that are short enough to bridge
+    original: Floats  # ``data`` before any lines and clocks were held aside
+    clocks_hz: tuple[float, ...] = ()  # the rates of those clocks
     triggers: Ints = field(default_factory=_no_samples)
 
     @classmethod
     def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Signals":
         """Find the gaps of ``data`` and fill them in place."""
-        return cls(data, sfreq, [fill_gaps(x, sfreq) for x in data], spans.as_spans([]) if suspect is None else suspect)
+        missing = [find_missing(x, sfreq) for x in data]
+        for x, own in zip(data, missing, strict=True):
+            draw_lines(x, own)
+        gaps = [own[~bridged(own, sfreq)] for own in missing]
+        return cls(data, sfreq, gaps, spans.as_spans([]) if suspect is None else suspect, missing, data)
 
     def pick(self, channels: Sequence[int]) -> "Signals":
         """Some of the channels."""
-        return replace(self, data=self.data[list(channels)], gaps=[self.gaps[c] for c in channels])
+        data = self.data[list(channels)]
+        original = data if self.original is self.data else self.original[list(channels)]
+        gaps, missing = [self.gaps[c] for c in channels], [self.missing[c] for c in channels]
+        return replace(self, data=data, gaps=gaps, missing=missing, original=original)
 
     def recorded(self, samples: Floats | Ints) -> Bools:
         """Whether any channel has signal at each sample."""

@@ -12,6 +12,7 @@ from .._base.pace import Pace
 from .._base.recording import Block, Recording, Signals
 from .._base.steps import complete
 from ..scalespace.params import SIParams, resolve_params
+from ..sources.aside import hold_aside
 from ..sources.beat_list import Beats
 from ..sources.slopes import Grid
 from .adaptive import detect
@@ -46,6 +47,11 @@ class Method:
     def native_params(self) -> SIParams:
         """The parameters at the recording's rate."""
         return resolve_params(self.params, self.sfreq, self.pace.scale)
+
+    def load(self, block: Block, recording: Recording) -> Signals:
+        """Read a block. Our own method works on what lines and clocks leave of it."""
+        signals = block.load(recording)
+        return signals if self.name == "paper" else complete(hold_aside(signals, self.pace))
 
     def detect(self, signals: Signals) -> Detection:
         """Find the beats of a block."""

@@ -1,6 +1,6 @@
 """The part of a channel that repeats with the beats, over the whole of P, QRS and T."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,6 @@ from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
 from ..sources.beat_list import Beats
-from ..sources.lines import hum
 
 # Room for a long PR interval, and for the T wave of a slow heart.
 BEFORE_SECONDS, AFTER_SECONDS = 0.34, 0.55
@@ -50,11 +49,6 @@ class Lead:
     def samples(self, adult_seconds: float) -> int:
         """A length of time in an adult's heartbeat, in samples of this one."""
         return max(1, round(adult_seconds * self.second))
-
-    def without_hum(self) -> "Lead":
-        """The same, less any mains lines."""
-        lines = hum(self.x, self.recorded, self.sfreq)
-        return self if lines is None else replace(self, x=self.x - lines * self.recorded)
 
 
 @dataclass(frozen=True)

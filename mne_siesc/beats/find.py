@@ -72,7 +72,7 @@ def find_in(recording: Recording, method: Method, wave: str = "qrs") -> tuple[In
     series, marks = Series(method), []
     with serial_blas():
         for block in blocks:
-            signals = block.load(recording)
+            signals = method.load(block, recording)
             beats = series.add(block, method.detect(signals))[0]
             if wave != "qrs":
                 marks.append(_own(block, find_waves(signals, beats, method.pace, wave)))

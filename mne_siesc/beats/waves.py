@@ -52,7 +52,7 @@ def find_waves(signals: Signals, beats: Beats, pace: Pace, wave: str) -> Floats:
     """The peak of each beat's P or T wave, where it has one, in the channel that shows the wave best."""
     if len(beats) < 2:
         return np.zeros(0)
-    leads = (Lead.of(signals, channel, pace, DETECTION_SFREQ).without_hum() for channel in range(len(signals.data)))
+    leads = (Lead.of(signals, channel, pace, DETECTION_SFREQ) for channel in range(len(signals.data)))
     return max((_in_lead(lead, beats, wave) for lead in leads), key=lambda result: result[0])[1]
 
 

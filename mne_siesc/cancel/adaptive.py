@@ -26,7 +26,7 @@ def estimate_adaptive(signals: Signals, channel: int, beats: Beats, pace: Pace) 
     x, second = signals.data[channel], signals.sfreq * pace.scale
     beats = beats[(beats.evidence > SURE) | ~spans.contain(signals.suspect, beats.positions)]
     beats = seen_whole(signals, beats, second)
-    clipped = clipped_samples(x, signals.gaps[channel], second)
+    clipped = clipped_samples(signals.original[channel], signals.gaps[channel], second)
     model = complete(learn_unclipped(signals, channel, beats, pace, clipped))
     if model is None:
         return None

@@ -64,7 +64,7 @@ class Cancellation:
         hearted, recorded = np.zeros((2, recording.n_channels))
 
         def work(block: Block) -> tuple[Block, Signals, Detection, Hearts]:
-            signals = block.load(recording)
+            signals = self.method.load(block, recording)
             detection = self._detect(block, signals)
             return (
                 block,
@@ -94,7 +94,7 @@ class Cancellation:
                 hearts = self._recent.get(index)
                 if hearts is None:
                     with serial_blas():
-                        hearts = self._estimate(block.load(self.recording), self._beats[index], None)
+                        hearts = self._estimate(self.method.load(block, self.recording), self._beats[index], None)
                     self._recent = dict([*self._recent.items()][-1:]) | {index: hearts}
                 self._hand_over(take, block, hearts, start, stop)
 
@@ -119,7 +119,8 @@ class Cancellation:
         if self.given is not None:
             return self.method.accept(signals, block.to_block(self.given))
         if self.lead is not None:
-            return replace(self.method, name="adaptive").detect(block.load(self.lead))
+            adaptive = replace(self.method, name="adaptive")
+            return adaptive.detect(adaptive.load(block, self.lead))
         return self.method.detect(signals)
 
     def _estimate(self, signals: Signals, beats: Beats, n_jobs: int | None) -> Hearts:
@@ -133,7 +134,7 @@ class Cancellation:
         estimates = in_threads(work, range(len(signals.data)), n_jobs)
         hearts = {channel: heart for channel, heart in enumerate(estimates) if heart is not None}
         for channel, heart in hearts.items():
-            for start, stop in signals.gaps[channel].tolist():
+            for start, stop in signals.missing[channel].tolist():
                 heart[start:stop] = 0
         return hearts
 

@@ -61,7 +61,6 @@ def learn(signals: Signals, channel: int, beats: Beats, pace: Pace, avoid: Ints)
     if not (beats.n_classes and lead.x[learnable].any()):
         return None
     yield
-    lead = lead.without_hum()
     cycles = Cycles.of(lead, beats)
     yield
     power = local_power(np.diff(lead.x, prepend=0), settled, 3 * reach)

@@ -19,6 +19,7 @@ from ..cancel.cut_beats import USUAL_GAIN
 from ..cancel.shapes import fit_trends, known_shapes, signal_variance
 from ..cancel.templates import Model
 from ..cancel.variation import CAUTION, QRS, power_above
+from ..sources.aside import hold_aside
 from ..sources.slopes import View
 from .spotting import Spotter
 
@@ -96,7 +97,7 @@ class Knowledge:
 
 def study(history: Floats, sfreq: float, pace: Pace, catalogue: Catalogue) -> Steps[Knowledge | None]:
     """Learn from a copy of the recent samples, as the batch code does from a block. None if they show no heart."""
-    signals, views = Signals.filled(history, sfreq), []
+    signals, views = (yield from hold_aside(Signals.filled(history, sfreq), pace)), []
     for channel in range(len(history)):
         yield
         views.append(View.of(signals.pick([channel]), pace))

@@ -1,50 +1,64 @@
-"""Estimate mains hum. The analysis works without it; the output keeps it."""
+"""Estimate spectral lines: mains hum, an implant's harmonics, or their aliases."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.arrays import Bools, Floats
+from .._base import spans
+from .._base.arrays import Floats, Ints
 from .._base.filters import smooth
-from .._base.noise import TINY, frame_sums, median
+from .._base.noise import TINY, median, running_median
+from .._base.steps import Steps
 
-MAINS_HZ = (50, 60)
-# Whole cycles of both mains frequencies, and of all their harmonics.
-HUM_FRAME_SECONDS = 0.1
-# The hum's amplitude and phase are smoothed over so many frames each way.
-HUM_FRAMES = 20
-# A line is there if its phase holds for a few frames this many standard errors better than noise would.
-HUM_SIGNIFICANCE = 4.0
+# Amplitude and phase are measured this often, which is short beside the time between two beats.
+HOP_SECONDS = 0.05
+# Where a line is switched on or off, a median over so many hops each way follows it. That is where this median is so
+# many times the usual misfit.
+JUMP_HOPS, JUMP = 4, 2.0
 
 
-def hum(x: Floats, recorded: Bools, sfreq: float) -> Floats | None:
-    """The mains lines of a channel that has no baseline, or None if it has none."""
-    length = round(HUM_FRAME_SECONDS * sfreq)
-    nominal = np.unique([mains * k for mains in MAINS_HZ for k in range(1, 6)])
-    nominal = nominal[nominal < 0.49 * sfreq] / sfreq
-    frames = np.append(x, np.zeros(-len(x) % length)).reshape(-1, length)
-    whole = frame_sums(x, recorded, length, 1)[0] == length
-    if not len(nominal) or whole.sum() < HUM_FRAMES:
-        return None
-    starts = np.arange(len(frames))[:, None] * length
+def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_seconds: float) -> Steps[Floats]:
+    """The lines at ``hertz``, with amplitude and phase smoothed over a time each way. Quiet moments count most."""
+    hop = max(4, round(HOP_SECONDS * sfreq))
+    count, reach = len(x) // hop + 1, max(2, round(reach_seconds * sfreq / hop))
+    # The slope is free of offset and drift. Frames are two hops long, and frame k is centred on the start of hop k.
+    slopes = np.zeros((count + 2) * hop)
+    np.subtract(x[1:], x[:-1], out=slopes[hop + 1 : hop + len(x)])
+    recorded = np.zeros(len(slopes), dtype=bool)
+    recorded[hop + 1 : hop + len(x)] = spans.outside(missing, len(x), after=1)[1:]
+    hops, whole = slopes.reshape(-1, hop), np.logical_and.reduce(recorded.reshape(-1, hop), axis=1)
+    whole = whole[:-1] & whole[1:]
+    if not whole.any():
+        return np.zeros(len(x))
+    turns = 2j * np.pi * hertz / sfreq
+    times = np.arange(-hop, hop)[:, None]
+    window, carriers = np.cos(np.pi / 2 * times / hop) ** 2, np.exp(-times * turns)
+    analysis = (carriers * window * 2 / hop).view(float)
+    rotation = np.exp(np.arange(count + 1)[:, None] * hop * turns)
+    phasors = (hops[:-1] @ analysis[:hop] + hops[1:] @ analysis[hop:]).view(complex) / rotation
+    steady = np.empty(phasors.shape, dtype=complex)
+    for line in range(len(hertz)):
+        yield
+        steady[:, line] = _follow(phasors[:, line], whole.astype(float), reach)
+    amplitudes = (steady * rotation / (1 - np.exp(-turns))).view(float)
+    synthesis = (carriers * (1 - np.abs(times) / hop)).view(float).T
+    both = np.hstack([amplitudes[:-1], amplitudes[1:]])
+    return (both @ np.vstack([synthesis[:, hop:], synthesis[:, :hop]])).ravel()[: len(x)]
 
-    def demodulate(cycles: Floats) -> np.ndarray:
-        carriers = np.exp(-2j * np.pi * np.arange(length)[:, None] * cycles) * (2 / length)
-        return (frames @ carriers.view(float)).view(complex) * whole[:, None]
 
-    phasors = demodulate(nominal)
-    phasors /= np.abs(phasors) + TINY
-    turn = (phasors[3:] * phasors[:-3].conj()).sum(axis=0) * np.exp(-2j * np.pi * 3 * length * nominal)
-    present = np.abs(turn) > HUM_SIGNIFICANCE * np.sqrt(whole.sum())
-    if not present.any():
-        return None
-    cycles = (nominal + np.angle(turn) / (2 * np.pi * 3 * length))[present]
-    rotation = np.exp(2j * np.pi * starts * cycles)
-    carriers = np.exp(-2j * np.pi * np.arange(length)[:, None] * cycles).view(float)
-    phasors, lines = demodulate(cycles) / rotation, np.zeros(frames.shape)
+def _follow(phasors: NDArray[np.complex128], whole: Floats, reach: int) -> NDArray[np.complex128]:
+    """Smooth one line's phasors, and then what that left, with less weight where a beat or a burst disturbs them."""
+
+    def mean(values: NDArray[np.complex128], weights: Floats) -> NDArray[np.complex128]:
+        total = smooth(values.real * weights, reach) + 1j * smooth(values.imag * weights, reach)
+        return total / (smooth(weights, reach) + TINY**0.5)
+
+    steady = mean(phasors, whole)
     for _ in range(2):
-        power = (frames - lines).var(axis=1)
-        weights = whole / (power + 0.01 * median(power[whole]) + TINY)
-        weights /= weights.max()
-        steady = np.column_stack([smooth(part * weights, HUM_FRAMES) for part in phasors.view(float).T])
-        steady = (steady / (smooth(weights, HUM_FRAMES) + TINY)[:, None]).view(complex)
-        lines = (steady * rotation).view(float) @ carriers.T
-    return lines.ravel()[: len(x)]
+        misfit = smooth(np.abs(phasors - steady) ** 2 * whole, 1)
+        weights = whole / (1 + misfit / (2 * median(misfit[whole > 0]) + TINY))
+        steady = mean(phasors, weights)
+        steady += mean(phasors - steady, weights)
+    left = (phasors - steady)[whole > 0]
+    jumps = running_median(left.real, JUMP_HOPS) + 1j * running_median(left.imag, JUMP_HOPS)
+    sure = np.clip(np.abs(jumps) / (JUMP * median(np.abs(left)) + TINY) - 1, 0, 1)
+    return steady + np.interp(np.arange(len(steady)), np.flatnonzero(whole), jumps * sure)

@@ -109,6 +109,6 @@ def test_gaps_are_found_and_bridged(runs):
     x += noise(len(x))
     finite, filled = np.isfinite(x), x.copy()
     found = gaps.fill_gaps(filled, 1000.0)
-    assert_array_equal(found, spans.as_spans([run for run in spans.runs(~finite) if run[1] - run[0] > 4]))
+    assert_array_equal(found, spans.as_spans([run for run in spans.runs(~finite) if run[1] - run[0] > 25]))
     twin = np.interp(np.arange(len(x)), np.flatnonzero(finite), x[finite]) if finite.any() else np.zeros(len(x))
     assert_allclose(filled, twin, atol=1e-12)

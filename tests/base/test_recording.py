@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -8,7 +7,6 @@ from mne_siesc._base import spans
 from mne_siesc._base.baseline import baseline
 from mne_siesc._base.pace import Pace
 from mne_siesc._base.recording import Recording, plan_blocks
-from mne_siesc.sources.lines import hum
 
 from helpers import noise
 
@@ -28,16 +26,6 @@ def test_blocks_hold_every_live_sample_and_no_skipped_one(n, breaks, suspect):
             seen[span] += 1
     assert_array_equal(seen[:-1], live[:-1] * bool(blocks))
     assert blocks or live.sum() < 401
-
-
-@pytest.mark.parametrize("hertz", [49.9, 50, 60, 100.1, 180])
-def test_hum_is_estimated(hertz):
-    line = np.sin(2 * np.pi * hertz * np.arange(15_000) / 500)
-    assert np.std(hum(line + noise(len(line)), np.ones(len(line), dtype=bool), 500.0) - line) < 0.06
-
-
-def test_noise_has_no_hum():
-    assert hum(noise(15_000), np.ones(15_000, dtype=bool), 500.0) is None
 
 
 def test_baseline_follows_drift_and_not_a_spike():

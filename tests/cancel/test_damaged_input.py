@@ -62,7 +62,7 @@ SECONDS = np.arange(30_000) / SFREQ
 NO_HEART = {
     "white noise": noise(30_000),
     "hum": np.sin(2 * np.pi * 50 * SECONDS),
-    "hum and harmonics": np.sign(np.sin(2 * np.pi * 60 * SECONDS)) + 1e-3 * noise(30_000),
+    "hum and harmonics": np.sign(np.sin(2 * np.pi * 60 * SECONDS + 0.1)) + 1e-3 * noise(30_000),
     "slow sine": np.sin(2 * np.pi * 1.2 * SECONDS),
     "random walk": np.cumsum(noise(30_000)),
     "ramp": SECONDS,

@@ -1,0 +1,63 @@
+"""Hold aside what is too steady or too fast to be a heart. The analysis works on the rest; the output keeps it all."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base import spans
+from .._base.arrays import Floats, Ints
+from .._base.gaps import draw_lines
+from .._base.pace import Pace
+from .._base.recording import Signals
+from .._base.steps import Steps
+from .clocks import estimate_train, find_period
+from .lines import estimate_lines
+from .spectrum import Spectrum
+
+MAX_CLOCKS = 3
+# Lines are followed over so many seconds each way, and then more closely if they still stand so many times above
+# their surroundings. The closer they are followed the more of the heart goes with them, so the more it takes.
+LINE_PASSES = ((3.0, 6.0), (1.0, 10.0), (0.35, 15.0), (0.2, 25.0))
+
+
+def hold_aside(signals: Signals, pace: Pace) -> Steps[Signals]:
+    """The signals less their lines, and less the trains on a clock faster than any heart. The input is not changed."""
+    data, rates = signals.data, list(signals.clocks_hz)
+    for channel, x in enumerate(signals.data):
+        rest, periods = yield from _rest(x, signals.missing[channel], signals.gaps[channel], signals.sfreq, pace)
+        if rest is not x:
+            data = data.copy() if data is signals.data else data
+            data[channel] = rest
+            rates += [signals.sfreq / period for period in periods]
+    return replace(signals, data=data, clocks_hz=tuple(rates))
+
+
+def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Steps[tuple[Floats, list[float]]]:
+    """What is left of one channel, which is ``x`` itself if nothing was found, and the period of each clock."""
+    fastest_hz = pace.fastest / 60
+    spectrum = Spectrum.of(x, gaps, sfreq)
+    yield
+    if spectrum is None:
+        return x, []
+    periods: list[float] = []
+    trains: list[Floats] = []
+    while len(periods) < MAX_CLOCKS and (period := find_period(spectrum, fastest_hz)):
+        periods.append(period)
+        trains.append(np.zeros(len(x)))
+        # A train was blurred by those not yet found, so each is estimated afresh after the new one.
+        for k in reversed(range(len(periods))):
+            x = x + trains[k]
+            trains[k] = yield from estimate_train(x, spans.outside(missing, len(x)), periods[k], sfreq)
+            x -= trains[k]
+        draw_lines(x, missing)
+        spectrum = spectrum.again(x)
+        yield
+    for reach_seconds, height in LINE_PASSES:
+        hertz = spectrum.peaks(fastest_hz, height)[0]
+        if not len(hertz):
+            break
+        x = x - (yield from estimate_lines(x, missing, hertz, sfreq, reach_seconds))
+        draw_lines(x, missing)
+        yield
+        spectrum = spectrum.again(x)
+    return x, periods
