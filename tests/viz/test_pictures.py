@@ -81,5 +81,5 @@ def test_heat_map():
     scores = find_bad_channels_annihilator(raw, "emg", return_scores=True)[2]
     figure = viz.plot_lead_snr(scores)
     figure.canvas.draw()
-    assert_allclose(figure.axes[0].images[0].get_array(), scores["snr"])
+    assert_allclose(figure.axes[0].images[0].get_array(), scores["clarity"])
     assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == raw.ch_names
