@@ -6,11 +6,13 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-# Each NeuroKit2 function that we wrap: the method that is ours, and the module whose chain must reach the wrapper.
+# Each NeuroKit2 function that we wrap: the parameter that names a method, the method that is ours, and the module whose
+# chain must reach the wrapper.
 WRAPPED = {
-    "emg_clean": ("siesc", "neurokit2.emg.emg_process"),
-    "ecg_findpeaks": ("si", "neurokit2.ecg.ecg_peaks"),
-    "ecg_clean": ("si", "neurokit2.ecg.ecg_process"),
+    "emg_clean": ("method", "siesc", "neurokit2.emg.emg_process"),
+    "emg_methods": ("method_cleaning", "siesc", "neurokit2.emg.emg_process"),
+    "ecg_findpeaks": ("method", "si", "neurokit2.ecg.ecg_peaks"),
+    "ecg_clean": ("method", "si", "neurokit2.ecg.ecg_process"),
 }
 ABSENT = object()
 
@@ -24,7 +26,7 @@ def register(*, neurokit: bool = True) -> None:
     MNE gains ``mne.preprocessing.si_find_events``, ``mne.preprocessing.clean_ecg_siesc`` and
     ``raw.clean_ecg_siesc()``, which works in place. NeuroKit2 gains ``method="siesc"`` in ``emg_clean``,
     ``method_cleaning="siesc"`` in ``emg_process``, and ``method="si"`` in ``ecg_peaks``, ``ecg_findpeaks`` and
-    ``ecg_process``. Its other methods are untouched.
+    ``ecg_process``. Options such as ``heart_rate`` reach through both chains. Its other methods are untouched.
 
     Parameters
     ----------
@@ -80,25 +82,27 @@ def _for_neurokit() -> dict[tuple[Any, str], Any]:
 
     additions: dict[tuple[Any, str], Any] = {}
     modules = [module for name, module in list(sys.modules.items()) if name.partition(".")[0] == "neurokit2"]
-    for name, (method, chain) in WRAPPED.items():
-        theirs: Any = getattr(neurokit2, name, None)
-        reached = theirs is not None and getattr(sys.modules.get(chain), name, None) is theirs
-        if not (reached and "method" in inspect.signature(theirs).parameters):
+    for name, (parameter, method, chain) in WRAPPED.items():
+        theirs: Any = getattr(sys.modules.get(chain), name, None)
+        if not (callable(theirs) and parameter in inspect.signature(theirs).parameters):
             raise RuntimeError(
-                f"NeuroKit2 {neurokit2.__version__} no longer calls {name}(method=...) from {chain}, so nothing was "
-                "registered. Use register(neurokit=False), and mne_siesc.neurokit in place of NeuroKit2's functions."
+                f"NeuroKit2 {neurokit2.__version__} no longer calls {name}({parameter}=...) from {chain}, so nothing "
+                "was registered. Use register(neurokit=False), and mne_siesc.neurokit in place of its functions."
             )
-        wrapper = _dispatcher(theirs, method, getattr(neurokit, name))
+        wrapper = _dispatcher(theirs, parameter, method, getattr(neurokit, name))
         additions |= {(module, name): wrapper for module in modules if vars(module).get(name) is theirs}
     return additions
 
 
-def _dispatcher(theirs: Callable[..., Any], method: str, ours: Callable[..., Any]) -> Callable[..., Any]:
-    position = list(inspect.signature(theirs).parameters).index("method")
+def _dispatcher(
+    theirs: Callable[..., Any], parameter: str, method: str, ours: Callable[..., Any]
+) -> Callable[..., Any]:
+    position = list(inspect.signature(theirs).parameters).index(parameter)
 
     @functools.wraps(theirs)
     def dispatch(*args: Any, **kwargs: Any) -> Any:
-        asked = args[position] if len(args) > position else kwargs.get("method")
+        # emg_process takes method=, as ecg_process does, and then ignores it.
+        asked = args[position] if len(args) > position else kwargs.get(parameter, kwargs.get("method"))
         return (ours if str(asked).lower() == method else theirs)(*args, **kwargs)
 
     return dispatch

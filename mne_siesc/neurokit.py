@@ -1,6 +1,9 @@
 """Drop-in replacements for NeuroKit2's functions. Any other ``method`` goes on to NeuroKit2 itself."""
 
 import inspect
+import weakref
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,16 @@ from .cancel.batch import cancel_ecg
 __all__ = ["ecg_peaks", "emg_clean"]
 
 HIGHPASS_HZ = 20.0
+
+# NeuroKit2's chains show the caller's options to their first step only. `ecg_clean` leaves ours here, with the signal
+# that they are for.
+_left_for_peaks: ContextVar[tuple[Callable[[], Any], dict[str, Any]]] = ContextVar("_left_for_peaks")
+
+
+class _MethodWithOptions(str):
+    """The name of our method, which is all that ``emg_process`` hands to its cleaner, with our options attached."""
+
+    options: dict[str, Any]
 
 
 def emg_clean(emg_signal: Any, sampling_rate: float = 1000, method: str = "siesc", **kwargs: Any) -> Floats:
@@ -49,7 +62,8 @@ def emg_clean(emg_signal: Any, sampling_rate: float = 1000, method: str = "siesc
         return _theirs("emg_clean")(emg_signal, sampling_rate=sampling_rate, method=method, **kwargs)
     from scipy.signal import butter, sosfiltfilt
 
-    cleaned = cancel_ecg(_as_vector(emg_signal, "emg_signal"), sampling_rate, **kwargs)
+    options = method.options if isinstance(method, _MethodWithOptions) else {}
+    cleaned = cancel_ecg(_as_vector(emg_signal, "emg_signal"), sampling_rate, **options | kwargs)
     if missing := np.count_nonzero(~np.isfinite(cleaned)):
         warn_caller([f"Filled in {missing} missing samples, which NeuroKit2's filters cannot pass over."])
         fill_gaps(cleaned, sampling_rate)
@@ -109,7 +123,8 @@ def ecg_findpeaks(
     """What NeuroKit2's function of this name does for ``method="si"``."""
     columns = [name for name in ("ECG_Clean", "ECG_Raw", "ECG") if name in getattr(ecg_cleaned, "columns", ())]
     x = _as_vector(ecg_cleaned[columns[0]] if columns else ecg_cleaned, "ecg_cleaned")
-    peaks = find_beats(x, sampling_rate, **kwargs)
+    signal, options = _left_for_peaks.get((lambda: None, {}))
+    peaks = find_beats(x, sampling_rate, **options | kwargs if signal() is ecg_cleaned else kwargs)
     if show:
         _theirs("events_plot")(peaks, x)
     return {"ECG_R_Peaks": peaks}
@@ -117,7 +132,26 @@ def ecg_findpeaks(
 
 def ecg_clean(ecg_signal: Any, sampling_rate: float = 1000, method: str = "si", **kwargs: Any) -> Floats:
     """``ecg_process`` hands its ``method`` to the cleaner too. Ours needs none, so NeuroKit2's default runs."""
-    return _theirs("ecg_clean")(ecg_signal, sampling_rate=sampling_rate, **kwargs)
+    options = _take_options(kwargs, find_beats)
+    cleaned = _theirs("ecg_clean")(ecg_signal, sampling_rate=sampling_rate, **kwargs)
+    _left_for_peaks.set((weakref.ref(cleaned), options))
+    return cleaned
+
+
+def emg_methods(sampling_rate: float = 1000, method_cleaning: str = "siesc", *args: Any, **kwargs: Any) -> Any:
+    """The first step of ``emg_process``, which sorts its options and would drop ours."""
+    from neurokit2.emg.emg_methods import emg_methods as theirs
+
+    method = _MethodWithOptions("siesc")
+    method.options = _take_options(kwargs, cancel_ecg)
+    return inspect.unwrap(theirs)(sampling_rate, "siesc", *args, **kwargs) | {"method_cleaning": method}
+
+
+def _take_options(kwargs: dict[str, Any], ours: Callable[..., Any]) -> dict[str, Any]:
+    """Move the options that a function of ours takes out of ``kwargs``. ``method`` is NeuroKit2's own."""
+    parameters = inspect.signature(ours).parameters.values()
+    names = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY and one.name != "method"]
+    return {name: kwargs.pop(name) for name in names if name in kwargs}
 
 
 def _as_vector(x: Any, name: str) -> Floats:

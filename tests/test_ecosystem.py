@@ -8,10 +8,12 @@ import neurokit2 as nk
 import numpy as np
 import pandas as pd
 import pytest
+from neurokit2 import ecg_process, emg_process
 from numpy.testing import assert_array_equal
 
 import mne_siesc
 from mne_siesc import neurokit
+from mne_siesc._registration import WRAPPED
 
 from helpers import assert_same_beats, error, mixed, tail, truth
 
@@ -29,7 +31,7 @@ def registered():
 def snapshot():
     owners = [module for name, module in sys.modules.items() if name.startswith("neurokit2")]
     added = [hasattr(owner, name) for owner in (mne.preprocessing, mne.io.BaseRaw) for name in mne_siesc.__all__]
-    return [vars(owner).get(name) for owner in owners for name in ("emg_clean", "ecg_findpeaks", "ecg_clean")], added
+    return [vars(owner).get(name) for owner in owners for name in WRAPPED], added
 
 
 def test_importing_loads_and_changes_nothing(tmp_path):
@@ -85,6 +87,25 @@ def test_ecg_chain(registered):
         assert our_info.keys() == info.keys()
         assert_array_equal(our_info["ECG_R_Peaks_Uncorrected" if fix else "ECG_R_Peaks"], peaks)
     assert_same_beats(nk.ecg_process(x, 1000, method="si")[1]["ECG_R_Peaks"], ECG.beats, ignoring=[tail(ECG)])
+
+
+def test_options_reach_through_emg_process_even_if_it_was_imported_first(registered):
+    mouse = mixed(truth(5, 2000, heart_rate=600))
+    expected = neurokit.emg_clean(mouse, 2000, heart_rate=(300, 800))
+    assert error(expected, truth(5, 2000, heart_rate=600).emg) < 0.1
+    for choice in ({"method_cleaning": "siesc"}, {"method": "siesc"}):
+        signals, _ = emg_process(mouse, 2000, heart_rate=(300, 800), **choice)
+        assert_array_equal(signals["EMG_Clean"], expected)
+    with pytest.raises(ValueError, match="is reversed"):
+        emg_process(mouse, 2000, method_cleaning="siesc", heart_rate=(800, 300))
+
+
+@pytest.mark.filterwarnings("ignore:A value is being set on a copy")
+def test_options_reach_through_ecg_process_and_no_further(registered):
+    rat = truth(8, 2000, heart_rate=400, ratio_db=-25, highpass=None)
+    peaks = ecg_process(mixed(rat), 2000, method="si", heart_rate=(250, 600), powerline=60)[1]["ECG_R_Peaks"]
+    assert_same_beats(peaks, rat.beats, 2000, within=0.02, ignoring=[tail(rat)])
+    assert_array_equal(nk.ecg_findpeaks(mixed(ECG), 1000, "si")["ECG_R_Peaks"], mne_siesc.find_beats(mixed(ECG), 1000))
 
 
 def test_other_methods_give_what_they_gave():
