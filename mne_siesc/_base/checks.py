@@ -39,7 +39,7 @@ def as_channels(x: ArrayLike) -> NDArray[Any]:
     if array.ndim not in (1, 2):
         raise ValueError(
             f"x must have shape (n_times,) or (n_channels, n_times), got {array.shape}. "
-            "Pass the continuous recording, not epochs."
+            "Only cancel_ecg takes epochs, of shape (n_epochs, n_channels, n_times)."
         )
     if not array.size:
         raise ValueError(f"x is empty (shape {array.shape}). Pass at least one sample of one channel.")
@@ -49,6 +49,19 @@ def as_channels(x: ArrayLike) -> NDArray[Any]:
             "Pass x.T, of shape (n_channels, n_times)."
         )
     return np.atleast_2d(array)
+
+
+def as_trials(x: ArrayLike) -> Floats:
+    """Copy an array of shape (n_epochs, n_channels, n_times) to float64."""
+    array = as_numbers(x)
+    if not array.size:
+        raise ValueError(f"x is empty (shape {array.shape}). Pass at least one sample of one channel.")
+    if array.shape[1] > array.shape[2]:
+        raise ValueError(
+            f"x has shape {array.shape}, more channels than samples, so it looks transposed. "
+            "Pass an array of shape (n_epochs, n_channels, n_times)."
+        )
+    return np.array(array, dtype=float)
 
 
 def as_signal(x: ArrayLike) -> Floats:

@@ -20,11 +20,22 @@ def require_raw(raw: object) -> None:
     """Refuse anything but a Raw."""
     if not isinstance(raw, BaseRaw):
         way_out = (
-            "Clean the Raw before cutting it into epochs."
+            "Pass the Raw that they were cut from."
             if isinstance(raw, mne.BaseEpochs | mne.Evoked)
-            else "For an array, use cancel_ecg or find_beats. For a file, use mne.io.read_raw first."
+            else "For an array, use cancel_ecg or find_beats. For a file, use mne_siesc.read_raw first."
         )
         raise TypeError(f"raw must be an MNE Raw, got {type(raw).__name__}. {way_out}")
+
+
+def require_raw_or_epochs(name: str, inst: object) -> None:
+    """Refuse anything else."""
+    if not isinstance(inst, BaseRaw | mne.BaseEpochs):
+        way_out = (
+            "Clean the epochs before averaging them."
+            if isinstance(inst, mne.Evoked)
+            else "For an array, use cancel_ecg or find_beats. For a file, use mne_siesc.read_raw first."
+        )
+        raise TypeError(f"{name} must be an MNE Raw or Epochs, got {type(inst).__name__}. {way_out}")
 
 
 def resolve_picks(raw: BaseRaw, picks: Any, defaults: Sequence[str]) -> list[int]:

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats
-from .._base.checks import as_channels, warn_caller
+from .._base.arrays import Floats, Ints
+from .._base.checks import as_channels, as_numbers, as_trials, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Recording
+from .._base.trials import Trials
 from ..beats.across_blocks import Method
 from ..beats.given import checked_samples
 from ..scalespace.params import SIParams
@@ -26,12 +27,14 @@ def cancel_ecg(
 
     Parameters
     ----------
-    x : array-like, shape (n_times,) or (n_channels, n_times)
-        The signal, in any unit. It is not changed.
+    x : array-like, shape (n_times,), (n_channels, n_times) or (n_epochs, n_channels, n_times)
+        The signal, in any unit. It is not changed. Epochs are learnt from all together, and may overlap. What comes at
+        the same time in each of them is a response, and stays.
     sfreq : float
         The sampling rate in Hz.
     beats : array-like of int | None
         The sample of each beat, if known. The adaptive method realigns them. None finds them in ``x``.
+        In epochs, sample ``t`` of epoch ``e`` is ``e * n_times + t``.
     method : {"adaptive", "paper"}
         Ours, or the published SIESC (ESC if ``beats`` is given).
     heart_rate : tuple of float
@@ -47,7 +50,7 @@ def cancel_ecg(
 
     See Also
     --------
-    clean_ecg_siesc : The same for a Raw.
+    clean_ecg_siesc : The same for a Raw or Epochs.
 
     Examples
     --------
@@ -57,10 +60,28 @@ def cancel_ecg(
     >>> metrics.waveform_error(cleaned, truth.emg) < 0.03
     True
     """
-    choice, channels = Method.checked(method, heart_rate, params, sfreq), as_channels(x)
-    given, notes = (None, []) if beats is None else checked_samples("beats", beats, channels.shape[1], choice.sfreq)
-    cancellation, cleaned = Cancellation(Recording.of(channels, sfreq), choice, given), np.array(channels, dtype=float)
-    outcome = cancellation.run(subtractor(cleaned))
-    names = ["the signal"] if len(channels) == 1 else [f"channel {index}" for index in range(len(channels))]
-    warn_caller(notes + cancellation.notes(outcome, names))
-    return cleaned.reshape(np.shape(x))
+    choice, array = Method.checked(method, heart_rate, params, sfreq), as_numbers(x)
+    if array.ndim != 3:
+        channels = as_channels(array)
+        given, notes = (None, []) if beats is None else checked_samples("beats", beats, channels.shape[1], choice.sfreq)
+        cleaned = np.array(channels, dtype=float)
+        warn_caller(notes + _subtract(Recording.of(channels, sfreq), choice, given, cleaned))
+        return cleaned.reshape(array.shape)
+    cleaned = as_trials(array)
+    trials, given, notes = Trials.of(cleaned), None, []
+    if beats is not None:
+        given, notes = checked_samples("beats", beats, len(cleaned) * trials.n_times, choice.sfreq)
+        given = np.unique(trials.starts[given // trials.n_times] + given % trials.n_times)
+    change = np.zeros((cleaned.shape[1], trials.length))
+    warn_caller(notes + _subtract(trials.recording(trials.join(cleaned), sfreq), choice, given, change))
+    for channel, line in enumerate(change):
+        cleaned[:, channel] += trials.cut(line)
+    return cleaned
+
+
+def _subtract(recording: Recording, method: Method, given: Ints | None, target: Floats) -> list[str]:
+    """Take the heart of a recording from ``target``, and return what to tell the caller."""
+    cancellation = Cancellation(recording, method, given)
+    outcome = cancellation.run(subtractor(target))
+    names = ["the signal"] if len(target) == 1 else [f"channel {index}" for index in range(len(target))]
+    return cancellation.notes(outcome, names)

@@ -13,10 +13,11 @@ import mne
 from mne.io import BaseRaw
 
 from .._base.arrays import Floats
-from ..raw.clean import clean_ecg_siesc, progress_bar
+from ..raw.clean import clean_ecg_siesc
 from ..raw.computed import ComputedRaw
 from ..raw.fit import CardiacFit
 from ..raw.reading import read_span
+from ..raw.subtract import progress_bar
 from .arguments import Mistake, one_line
 from .paths import require_writable, written_whole
 

@@ -33,7 +33,7 @@ class ComputedRaw(BaseRaw):
 
     def __init__(self, like: BaseRaw, read: Callable[[int, int], Floats], picks: list[int] | None = None) -> None:
         with quiet():
-            info = like.info.copy() if picks is None else mne.pick_info(like.info, picks)
+            info = mne.pick_info(like.info.copy(), picks)  # it writes to what it is given, which threads may share
             calibrations = np.array([channel["range"] * channel["cal"] for channel in info["chs"]], dtype=float)
             files = files_behind(like)
             super().__init__(
@@ -47,8 +47,8 @@ class ComputedRaw(BaseRaw):
         self.set_annotations(settable_annotations(like, self.ch_names), emit_warning=False)
         # From these two, ``export`` knows that a channel of an EDF is not in volts.
         self._orig_units = {name: unit for name, unit in like._orig_units.items() if name in self.ch_names}
-        if isinstance(scales := like._raw_extras[0].get("units"), np.ndarray):
-            self._raw_extras[0]["units"] = scales[like._read_picks[0]][slice(None) if picks is None else picks]
+        if (units := file_units(like)) is not None:
+            self._raw_extras[0]["units"] = units if picks is None else units[picks]
 
     def save(self, fname: Any, *arguments: Any, **options: Any) -> Any:
         """Save as any Raw does, but never over a file that is still to be read."""
@@ -74,6 +74,14 @@ def files_behind(raw: BaseRaw) -> tuple[Path, ...]:
     if isinstance(raw, ComputedRaw):
         return tuple(path for extras in raw._raw_extras for path in extras["source"].files)
     return tuple(Path(name) for name in raw.filenames if name)
+
+
+def file_units(raw: BaseRaw) -> Floats | None:
+    """For a Raw from an EDF or BDF, what MNE multiplied each channel by: 1e-6 for one in µV, and 1 for cmH2O."""
+    units = raw._raw_extras[0].get("units")
+    if not isinstance(units, np.ndarray):
+        return None
+    return np.append(units, 1.0)[np.minimum(raw._read_picks[0], len(units))]  # a channel added since has none
 
 
 def _would_replace(target: Path, path: Path) -> bool:

@@ -7,12 +7,13 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
+from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
-from ..beats.across_blocks import Method, beats_per_minute
-from ..cancel.blocks import MIN_COVERAGE, Outcome
+from ..cancel.blocks import MIN_COVERAGE
 from ..sources.beat_list import ODD
 from ..viz.annotations import settable_annotations, with_beats
 from .reading import as_events
+from .subtract import Request, Subtraction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +50,8 @@ class CardiacFit:
         The beat-locked power in dB: the power within 50 ms of a beat over that half-way to its neighbours (median).
         0 dB is ideal. More is ECG left, and less is EMG lost. NaN without beats.
     original, removed : mne.io.Raw
-        The cleaned channels as they were, and the ECG taken from them.
+        The cleaned channels as they were, and the ECG taken from them. Epochs stand end to end in these, with a
+        boundary between them and what they share only once, and ``events`` counts samples there.
     settings : dict
         The options of the call, as plain values. ``events`` is how many were given.
     """
@@ -67,6 +69,7 @@ class CardiacFit:
     removed: BaseRaw
     settings: dict[str, Any] = field(default_factory=dict)
     _annotations: mne.Annotations | None = None  # of all the recording's channels
+    _breaks: Ints = field(default_factory=lambda: spans.as_spans([]))
 
     @property
     def ch_names(self) -> list[str]:
@@ -80,8 +83,12 @@ class CardiacFit:
 
     @property
     def heart_rate(self) -> float:
-        """The median rate in beats per minute, or NaN."""
-        return float(beats_per_minute(self.events[:, 0], self.original.info["sfreq"]))
+        """The median rate in beats per minute, or NaN. In epochs too short to hold three beats, the mean rate."""
+        sfreq, pairs = self.original.info["sfreq"], self._intervals(2)
+        if 2 * len(pairs) >= len(self.events) - 2:
+            return float(120 * sfreq / np.median(pairs)) if len(pairs) else np.nan
+        recorded = self.original.n_times - spans.total(self._breaks)
+        return float(60 * sfreq * len(self.events) / (recorded * self.coverage.max() or np.nan))
 
     @property
     def concerns(self) -> dict[str, list[str]]:
@@ -169,10 +176,16 @@ class CardiacFit:
         beats = f"{len(self.events)} beats, {self.heart_rate:.0f} bpm"
         return f"<CardiacFit | {beats}, {hearts}, {len(self.concerns)} to check>"
 
+    def _intervals(self, step: int) -> Ints:
+        """The samples from each beat to the one ``step`` later, where no join or skip lies between them."""
+        samples = self.events[:, 0] - self.original.first_samp
+        pieces = np.searchsorted(self._breaks[:, 0], samples, side="right")
+        return (samples[step:] - samples[:-step])[pieces[step:] == pieces[:-step]]
+
     def _concerns(self, channel: int) -> list[str]:
         if not self.heart_found[channel]:
             return ["no heartbeat found"]
-        intervals, left = np.diff(self.events[:, 0]), self.locked_after[channel]
+        intervals, left = self._intervals(1), self.locked_after[channel]
         long = (intervals > LONG_INTERVAL * np.median(intervals)).mean() if len(intervals) else 0.0
         unsure, odd = (self.confidence < UNSURE).mean(), (self.classes == ODD).mean()
         checks = {
@@ -185,15 +198,9 @@ class CardiacFit:
         return [reason for reason, failed in checks.items() if failed]
 
 
-def describe_fit(
-    outcome: Outcome,
-    method: Method,
-    original: BaseRaw,
-    removed: BaseRaw,
-    settings: dict[str, Any],
-    annotations: mne.Annotations,
-) -> CardiacFit:
+def describe_fit(done: Subtraction) -> CardiacFit:
     """Put a measured outcome in MNE's terms."""
+    outcome, method, original = done.outcome, done.request.method, done.original
     tally, beats = outcome.tally, outcome.beats.ranked(1)
     assert tally is not None
     labels = [int(outcome.beats.classes[(beats.classes == rank).argmax()]) for rank in range(beats.n_classes)]
@@ -212,7 +219,21 @@ def describe_fit(
         before,
         after,
         original,
-        removed,
-        settings,
-        annotations,
+        done.removed,
+        _settings(done.request),
+        done.annotations,
+        done.breaks,
     )
+
+
+def _settings(request: Request) -> dict[str, Any]:
+    method = request.method
+    return {
+        "picks": list(request.names),
+        "events": None if request.given is None else len(request.given),
+        "ecg_ch": request.ecg_ch,
+        "method": method.name,
+        "heart_rate": (method.pace.slowest, method.pace.fastest),
+        "params": method.params,
+        "skip_by_annotation": [request.skip] if isinstance(request.skip, str) else list(request.skip),
+    }

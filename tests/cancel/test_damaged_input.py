@@ -188,7 +188,7 @@ def test_containers(kind):
     ("options", "cause"),
     [
         ({"x": np.zeros((9000, 2))}, "transposed. Pass x.T"),
-        ({"x": np.zeros((3, 2, 900))}, "not epochs"),
+        ({"x": np.zeros((1, 3, 2, 900))}, "must have shape"),
         ({"x": []}, "x is empty"),
         ({"x": ["a", "b"]}, "real numbers"),
         ({"x": np.ones(9000) * 1j}, "real numbers"),

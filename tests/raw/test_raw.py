@@ -257,9 +257,9 @@ def test_mistakes_are_named_and_change_nothing(options, cause):
 
 
 @pytest.mark.parametrize("function", [clean_ecg_siesc, si_find_events, find_bad_channels_annihilator])
-def test_only_a_raw_will_do(function):
-    with pytest.raises(TypeError, match=r"got Epochs\. Clean the Raw before"):
-        function(mne.make_fixed_length_epochs(recording(), 5))
+def test_what_is_no_recording_is_refused(function):
+    with pytest.raises(TypeError, match=r"got EvokedArray\. (Clean the epochs before|Pass the Raw)"):
+        function(mne.EvokedArray(EMG[None], mne.create_info(1, SFREQ)))
     with pytest.raises(TypeError, match=r"got ndarray\. For an array, use cancel_ecg"):
         function(EMG)
 

@@ -1,0 +1,165 @@
+"""Run a cancellation on a Raw or Epochs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+from mne import BaseEpochs
+from mne.io import BaseRaw
+from tqdm.auto import tqdm
+
+from .._base.arrays import Floats, Ints
+from .._base.checks import require_integer
+from .._base.log import info, is_verbose, quiet, warn
+from .._base.recording import Recording
+from ..beats.across_blocks import Method
+from ..cancel.blocks import Cancellation, Outcome, subtractor
+from ..viz.annotations import settable_annotations
+from .computed import ComputedRaw
+from .epochs import LaidOut, load_epochs
+from .reading import BREAKS, as_recording, read_span
+from .unloaded import load, readable
+
+# A progress bar appears once the work has taken this long.
+PATIENCE_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to clean and with what: all that decides the result."""
+
+    names: list[str]
+    method: Method
+    skip: str | Sequence[str] = BREAKS
+    given: Ints | None = None  # beats: samples of a Raw, or of the recording that Epochs were cut from
+    ecg_ch: str | None = None
+
+
+@dataclass(frozen=True)
+class Subtraction:
+    """What was done, for a fit to describe. Epochs stand here end to end, as a Raw."""
+
+    request: Request
+    outcome: Outcome
+    original: BaseRaw
+    removed: BaseRaw
+    annotations: mne.Annotations  # of all the channels
+    breaks: Ints  # spans across which time does not run on
+
+
+def subtract(
+    inst: BaseRaw | BaseEpochs,
+    request: Request,
+    *,
+    copy: bool = True,
+    lazy: bool = False,
+    measure: bool = False,
+    n_jobs: int | None = None,
+) -> tuple[Any, Subtraction | None]:
+    """The cleaned Raw or Epochs, and with ``measure`` what was done to it."""
+    _check_options(inst, copy, lazy, n_jobs)
+    if isinstance(inst, BaseRaw):
+        return _from_raw(inst, request, copy, lazy, measure, n_jobs)
+    epochs = inst.copy() if copy else inst
+    load_epochs(epochs)
+    laid_out = LaidOut.of(epochs, list(dict.fromkeys([*request.names, *filter(None, [request.ecg_ch])])))
+    given = None if request.given is None else laid_out.placed(request.given)
+    source, rows = laid_out.raw, list(range(len(request.names)))
+    estimate = np.zeros((len(rows), source.n_times))
+    cancellation = _cancellation(source, request, given, laid_out.parted)
+    outcome = _run(cancellation, request, subtractor(estimate), measure, n_jobs)
+    original = ComputedRaw(source, partial(read_span, source, rows), rows)
+    removed = _loaded(original, np.negative(estimate, out=estimate))
+    laid_out.subtract(removed)
+    if not measure:
+        return epochs, None
+    notes, breaks = settable_annotations(source), cancellation.recording.breaks
+    return epochs, Subtraction(request, outcome, _loaded(original), removed, notes, breaks)
+
+
+def progress_bar(label: str, total: int, unit: str) -> tqdm:
+    """A bar that shows when MNE would log, and only if the work is long."""
+    hide = total < 2 or not is_verbose()
+    return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=hide, leave=False, mininterval=0.5)
+
+
+def _check_options(inst: BaseRaw | BaseEpochs, copy: bool, lazy: bool, n_jobs: int | None) -> None:
+    if lazy and not copy:
+        raise ValueError("lazy=True returns a new Raw, so it cannot work in place. Leave out copy=False.")
+    if lazy and not isinstance(inst, BaseRaw):
+        raise ValueError("Epochs are cleaned in memory. Leave out lazy=True, or cut them from a lazily cleaned Raw.")
+    if n_jobs is not None:
+        require_integer("n_jobs", n_jobs, -1024)
+        if n_jobs == 0:
+            raise ValueError("n_jobs must not be 0. Pass a number of threads, or -1 for one per core.")
+
+
+def _from_raw(
+    raw: BaseRaw, request: Request, copy: bool, lazy: bool, measure: bool, n_jobs: int | None
+) -> tuple[BaseRaw, Subtraction | None]:
+    channels = [raw.ch_names.index(name) for name in request.names]
+    cleaned = raw.copy() if copy else raw
+    if not lazy:
+        load(cleaned)
+    # Blocks overlap, so they must be read from samples that are not being changed.
+    source = readable(cleaned) if lazy else raw if copy and raw.preload else cleaned.copy()
+    cancellation = _cancellation(source, request, request.given)
+
+    def take(row: int, span: slice, part: Floats) -> None:
+        if not lazy:
+            samples = read_span(cleaned, [channels[row]], span.start, span.stop)
+            cleaned[[channels[row]], span] = np.subtract(samples, part, out=samples)
+
+    outcome = _run(cancellation, request, take, measure, n_jobs)
+    if lazy:
+        cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cancellation))
+    if not measure:
+        return cleaned, None
+    original = ComputedRaw(source, partial(read_span, source, channels), channels)
+    removed = ComputedRaw(original, partial(_read_removed, source, cleaned.copy() if lazy else cleaned, channels))
+    if not lazy:
+        original, removed = _loaded(original), _loaded(removed)
+    notes, breaks = settable_annotations(source), cancellation.recording.breaks
+    return cleaned, Subtraction(request, outcome, original, removed, notes, breaks)
+
+
+def _cancellation(
+    raw: BaseRaw, request: Request, given: Ints | None, amend: Callable[[Recording], Recording] = lambda same: same
+) -> Cancellation:
+    def recording(names: list[str]) -> Recording:
+        return amend(as_recording(raw, [raw.ch_names.index(name) for name in names], request.skip))
+
+    lead = None if request.ecg_ch is None else recording([request.ecg_ch])
+    return Cancellation(recording(request.names), request.method, given, lead)
+
+
+def _run(cancellation: Cancellation, request: Request, take: Any, measure: bool, n_jobs: int | None) -> Outcome:
+    with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
+        outcome = cancellation.run(take, measure=measure, n_jobs=n_jobs, on_block=bar.update)
+    warn(cancellation.notes(outcome, [repr(str(name)) for name in request.names]))
+    found = np.count_nonzero(outcome.coverage)
+    info(f"Subtracted {len(outcome.beats)} beats, in {found} of {len(request.names)} channels")
+    return outcome
+
+
+def _read_cleaned(raw: BaseRaw, channels: list[int], cancellation: Cancellation, start: int, stop: int) -> Floats:
+    data = read_span(raw, None, start, stop).copy()
+    picked = data[channels]
+    cancellation.replay(subtractor(picked, start), start, stop)
+    data[channels] = picked
+    return data
+
+
+def _read_removed(raw: BaseRaw, cleaned: BaseRaw, channels: list[int], start: int, stop: int) -> Floats:
+    before, after = (read_span(version, channels, start, stop) for version in (raw, cleaned))
+    return np.subtract(before, after, out=np.zeros(before.shape), where=np.isfinite(before))
+
+
+def _loaded(raw: ComputedRaw, samples: Floats | None = None) -> BaseRaw:
+    """Its samples alone, or others, with no hold on the recordings that it is computed from."""
+    with quiet():
+        loaded = mne.io.RawArray(raw.get_data() if samples is None else samples, raw.info, raw.first_samp)
+    return loaded.set_annotations(settable_annotations(raw), emit_warning=False)
