@@ -145,6 +145,12 @@ class CardiacFit:
 
         return plot_cleaning(self, picks, start=start, duration=duration, drift=drift, axes=axes, show=show)
 
+    def plot_overview(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the whole recording's envelope, heart rate and marked stretches. See `mne_siesc.viz.plot_overview`."""
+        from ..viz.overview import plot_overview
+
+        return plot_overview(self, picks, axes=axes, show=show)
+
     def plot_templates(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot each class's template over its beats. See `mne_siesc.viz.plot_templates`."""
         from ..viz.cleaning import plot_templates

@@ -32,10 +32,11 @@ def make_axes(axes: Any, n_rows: int, n_columns: int = 1, height: float = 1.7, *
 
 def finish(figure: Figure, show: bool) -> Figure:
     """Show the figure, unless the backend only writes files."""
-    import matplotlib.pyplot as plt
+    if show:
+        import matplotlib.pyplot as plt
 
-    if show and plt.get_backend().lower() not in FILE_BACKENDS:
-        plt.show()
+        if plt.get_backend().lower() not in FILE_BACKENDS:
+            plt.show()
     return figure
 
 

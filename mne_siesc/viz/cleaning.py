@@ -97,7 +97,7 @@ def plot_templates(fit: Result, picks: Any = None, *, axes: Any = None, show: bo
         The figure.
     """
     channels, raw, length = _channels(fit, picks), fit.original, len(fit.times)
-    figure, grid = make_axes(axes, len(channels), np.clip(len(fit.templates), 1, MOST_CLASSES), 2.2, sharey="row")
+    figure, grid = make_axes(axes, len(channels), n_classes_drawn(fit), 2.2, sharey="row")
     starts = fit.events[:, 0] - raw.first_samp + round(fit.times[0] * raw.info["sfreq"])
     for label, column in enumerate(grid.T):
         own = starts[(fit.classes == label) & (starts >= 0) & (starts + length <= raw.n_times)]
@@ -161,6 +161,11 @@ def plot_spectrum(fit: Result, picks: Any = None, *, axes: Any = None, show: boo
         one.legend(loc="upper right")
     grid[-1, 0].set_xlabel("Frequency (Hz)")
     return finish(figure, show)
+
+
+def n_classes_drawn(fit: Result) -> int:
+    """How many columns `plot_templates` has."""
+    return min(max(len(fit.templates), 1), MOST_CLASSES)
 
 
 def _channels(fit: Result, picks: Any) -> list[int]:

@@ -1,15 +1,36 @@
 """What the pictures need to know of a cleaning."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 from mne.io import BaseRaw
 
 from .._base.arrays import Bools, Floats, Ints
+from .._base.picks import picked_names
+
+
+class Stretch(Protocol):
+    """A marked stretch of a cleaning, in seconds from the first sample."""
+
+    @property
+    def kind(self) -> str: ...
+    @property
+    def start(self) -> float: ...
+    @property
+    def stop(self) -> float: ...
+    @property
+    def ch_names(self) -> Sequence[str]: ...
+    @property
+    def reason(self) -> str: ...
 
 
 class Result(Protocol):
     """The part of `CardiacFit` that is drawn. Each name is described there."""
 
+    @property
+    def method(self) -> str: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
     @property
     def events(self) -> Ints: ...
     @property
@@ -29,3 +50,18 @@ class Result(Protocol):
     @property
     def concerns(self) -> dict[str, list[str]]: ...
     def summary(self) -> list[dict[str, Any]]: ...
+
+
+def chosen_channels(fit: Result, picks: Any, most: int) -> list[int]:
+    """The picked channels, or else the ``most`` that need a look first: those that were changed and have a concern."""
+    names, concerns = fit.ch_names, fit.concerns
+    if picks is not None:
+        return [names.index(name) for name in picked_names(fit.original, picks)]
+    ranked = sorted(range(len(names)), key=lambda c: (not fit.heart_found[c], names[c] not in concerns))
+    return sorted(ranked[:most])
+
+
+def stretches_of(fit: Result, channel: int | None = None) -> list[Stretch]:
+    """The marked stretches of one channel, or of all."""
+    name = None if channel is None else fit.ch_names[channel]
+    return [one for one in getattr(fit, "stretches", ()) if name is None or name in one.ch_names]

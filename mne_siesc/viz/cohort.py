@@ -1,0 +1,87 @@
+"""One page for many files, with the doubtful ones first."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from .. import __version__
+from .page import bullets, document, image, table, text
+from .wording import HEADLINES, Verdict, counted
+
+MOST_REASONS = 3
+# A report carries its own small overview, within so many bytes of its start. So a rerun needs no other file.
+THUMBNAIL, HEAD_BYTES = "mne-siesc-overview", 2**18
+LEGEND = (
+    "Each overview shows the whole recording in the channel that most needs a look: the RMS envelope before (grey) and "
+    "after (blue), over the heart rate (red). Gaps are shaded grey, stretches with no heart violet, and concerns amber."
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One file of a cohort."""
+
+    name: str
+    rows: Sequence[Mapping[str, Any]]  # as in `CardiacFit.summary`, or the same read back as text
+    report: Path | None = None
+    error: str = ""
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether the file can be trusted."""
+        if self.error or not self.rows:
+            return Verdict("failed", self.error or "There is no result for this file.", [])
+        return Verdict.of(self.rows)
+
+
+def cohort_page(entries: Sequence[Entry], folder: Path) -> str:
+    """A page that will lie in ``folder``, with a row for each file and a link to its report."""
+    judged = [(entry.verdict, entry) for entry in entries]
+    judged.sort(key=lambda pair: (list(HEADLINES).index(pair[0].level), -len(pair[0].reasons), pair[1].name))
+    counts = Counter(verdict.level for verdict, _ in judged)
+    tally = " ".join(f'<span class="badge {level}">{HEADLINES[level]}: {n}</span>' for level, n in counts.items())
+    rows = [_cells(entry, verdict, folder) for verdict, entry in judged]
+    body = [
+        f"<p>{tally}</p>",
+        f'<p class="note">{LEGEND}</p>',
+        table(("File", "Verdict", "Overview", "Result"), rows),
+        f'<p class="note">This page was written by mne-siesc {__version__}. Each report lists its own settings.</p>',
+    ]
+    return document(f"ECG removal in {counted(len(entries), 'file')}", body)
+
+
+def thumbnail_tag(png: str) -> str:
+    """The tag by which a report hands its small overview to this page."""
+    return f'<meta name="{THUMBNAIL}" content="{png}">'
+
+
+def _cells(entry: Entry, verdict: Verdict, folder: Path) -> list[str]:
+    name, overview = text(entry.name), ""
+    if entry.report is not None and verdict.level != "failed" and (head := _head(entry.report)):
+        link = f'<a href="{_address(entry.report, folder)}">'
+        name = f"{link}{name}</a>"
+        if png := re.search(thumbnail_tag("([A-Za-z0-9+/=]+)"), head):
+            overview = f"{link}{image(png[1], 'Overview')}</a>"
+    badge = f'<span class="badge {verdict.level}">{HEADLINES[verdict.level]}</span>'
+    return [name, badge, overview, text(verdict.summary) + bullets(verdict.reasons, MOST_REASONS)]
+
+
+def _head(report: Path) -> str:
+    """The start of a report, or nothing if it has gone."""
+    try:
+        with report.open("rb") as file:
+            return file.read(HEAD_BYTES).decode("ascii", "replace")
+    except OSError:
+        return ""
+
+
+def _address(report: Path, folder: Path) -> str:
+    try:
+        return quote(os.fsencode(Path(os.path.relpath(report, folder)).as_posix()))
+    except ValueError:  # on another drive
+        return report.absolute().as_uri()

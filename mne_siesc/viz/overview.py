@@ -1,0 +1,149 @@
+"""A whole cleaning in one picture."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from .._base.arrays import Floats
+from .canvas import AFTER, BEFORE, HEART, finish, make_axes, set_title, unit_of
+from .result import Result, chosen_channels, stretches_of
+from .survey import Survey
+
+MOST_CHANNELS = 16
+SHADES = {"gap": "#c9c9c9", "no heart": "#c5b3e0", "concern": "#f5b73d"}
+# A stretch is drawn at least this share of the picture wide, or a second in a night would not show.
+NARROWEST = 0.002
+# An interval this many times the typical one spans a gap, and says nothing of the rate.
+LONGEST_INTERVAL = 5.0
+# An envelope's axis spans no more than this ratio.
+WIDEST_RATIO = 1e3
+
+
+def plot_overview(fit: Result, picks: Any = None, *, axes: Any = None, show: bool = True) -> Figure:
+    """Plot the whole recording: each channel's RMS envelope before and after, and the heart rate.
+
+    Gaps, stretches with no heart and stretches with a concern are shaded. The recording is read once, in parts, so
+    a night needs little memory.
+
+    Parameters
+    ----------
+    fit : CardiacFit
+        From `clean_ecg_siesc`.
+    picks : str | list | None
+        The channels. None is all of them, or sixteen with those that need a look among them.
+    axes : array-like of matplotlib.axes.Axes | None
+        One for each channel, and one for the heart rate.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    channels = chosen_channels(fit, picks, MOST_CHANNELS)
+    figure, grid = make_axes(axes, len(channels) + 1, height=row_height(len(channels)), sharex=True)
+    draw_overview(fit, Survey.of(fit, channels), grid[:, 0])
+    return finish(figure, show)
+
+
+def row_height(n_channels: int) -> float:
+    """The inches for each row, so that a few channels fit on one screen."""
+    return float(np.clip(4 / (n_channels + 1), 0.85, 1.5))
+
+
+def draw_overview(fit: Result, survey: Survey, rows: Any) -> None:
+    """Draw each channel of a survey, and the heart rate, on axes of their own."""
+    seconds, time_unit = _time_unit(fit)
+    shaded: set[str] = set()
+    for row, (channel, one) in enumerate(zip(survey.channels, rows, strict=False)):
+        scale, unit = unit_of(fit.original, channel)
+        _draw_envelopes(one, survey.times / seconds, survey.before[row] * scale, survey.after[row] * scale)
+        shaded |= _shade(one, fit, channel, seconds)
+        name = fit.ch_names[channel]
+        set_title(one, name if fit.heart_found[channel] else f"{name}: left unchanged")
+        one.set_ylabel(unit)
+    _draw_rate(rows[-1], fit, seconds)
+    for one in rows:
+        one.set_xlim(0, _duration(fit) / seconds)
+    rows[-1].set_xlabel(f"Time ({time_unit})")
+    keys: list[Any] = [
+        Line2D([], [], color=BEFORE, label=f"RMS above {survey.highpass:.3g} Hz, before"),
+        Line2D([], [], color=AFTER, label="after"),
+    ]
+    keys += [Patch(color=color, alpha=0.6, label=kind) for kind, color in SHADES.items() if kind in shaded]
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0, "borderaxespad": 0.4}
+    rows[0].legend(handles=keys, ncols=len(keys), frameon=False, fontsize="small", **place)
+
+
+def draw_thumbnail(fit: Result, survey: Survey, rows: Any) -> None:
+    """Draw the channel that most needs a look over the heart rate, on two bare axes."""
+    channel = chosen_channels(fit, None, 1)[0]
+    row = survey.channels.index(channel)
+    _draw_envelopes(rows[0], survey.times, survey.before[row], survey.after[row])
+    _draw_rate(rows[1], fit, 1.0)
+    rows[1].set_title("", loc="left")
+    for one in rows:
+        _shade(one, fit, channel, 1.0)
+        one.set_xlim(0, _duration(fit))
+        one.set_axis_off()
+
+
+def _duration(fit: Result) -> float:
+    return fit.original.n_times / fit.original.info["sfreq"]
+
+
+def _time_unit(fit: Result) -> tuple[float, str]:
+    duration = _duration(fit)
+    return (3600.0, "h") if duration > 3 * 3600 else (60.0, "min") if duration > 600 else (1.0, "s")
+
+
+def _draw_envelopes(axes: Axes, times: Floats, before: Floats, after: Floats) -> None:
+    """On a log scale, since the heart may be many times the size of the muscle."""
+    axes.plot(times, before, color=BEFORE, linewidth=0.7)
+    axes.plot(times, after, color=AFTER, linewidth=0.9)
+    values = np.concatenate([before[before > 0], after[after > 0]])
+    if not len(values):
+        axes.set_yticks([])
+        return
+    middle = np.median(values)
+    low = max(np.percentile(values, 0.5), middle / WIDEST_RATIO**0.5) / 1.4
+    high = min(values.max(), low * WIDEST_RATIO) * 1.4
+    axes.set(ylim=(low, high), yscale="log")
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1,) if high > 100 * low else (1, 3) if high > 10 * low else (1, 2, 5))
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_rate(axes: Axes, fit: Result, seconds: float) -> None:
+    times = (fit.events[:, 0] - fit.original.first_samp) / fit.original.info["sfreq"]
+    intervals = np.diff(times)
+    axes.set_ylabel("bpm")
+    if not (intervals > 0).any():
+        set_title(axes, "Heart rate: no beats")
+        axes.set_yticks([])
+        return
+    kept = (intervals > 0) & (intervals < LONGEST_INTERVAL * np.median(intervals[intervals > 0]))
+    rates, size = 60 / intervals[kept], float(np.clip(60 / np.sqrt(len(times)), 0.7, 4))
+    axes.plot(times[1:][kept] / seconds, rates, ".", color=HEART, markersize=size, rasterized=True)
+    margin = 0.1 * np.median(rates)
+    axes.set_ylim(rates.min() - margin, rates.max() + margin)
+    set_title(axes, "Heart rate, beat by beat")
+
+
+def _shade(axes: Axes, fit: Result, channel: int, seconds: float) -> set[str]:
+    """Shade a channel's stretches, and return their kinds."""
+    own, least = stretches_of(fit, channel), NARROWEST * _duration(fit)
+    for kind, color in SHADES.items():
+        bars = [(one.start / seconds, max(one.stop - one.start, least) / seconds) for one in own if one.kind == kind]
+        if bars:
+            look = {"facecolor": color, "alpha": 0.6, "linewidth": 0, "label": kind}
+            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
+    return {one.kind for one in own}
