@@ -78,10 +78,12 @@ def screen(recording: Recording, method: Method, window: int, kinds: list[str]) 
             np.array(recording.read(0, min(window, recording.n_times)), dtype=float), recording.sfreq
         )
         missing[:, 0] = _missing(first, 0, first.data.shape[1], clarity[:, 0], kinds)
+    finder = replace(method, name="adaptive")
     with serial_blas():
         for block in blocks:
+            # The detector works without hum, but the leads are judged with it.
+            beats = finder.detect(finder.load(block, recording)).beats
             signals = block.load(recording)
-            beats = replace(method, name="adaptive").detect(signals).beats
             grader = Grader(signals, beats, method.pace)
             for index in np.flatnonzero((starts >= block.start) & (starts < block.stop)):
                 if parts := [part for _, part in block.overlaps(*bins[index].tolist())]:

@@ -110,13 +110,7 @@ def plot_templates(fit: Result, picks: Any = None, *, axes: Any = None, show: bo
             if count:
                 template = fit.templates[label, channel]
                 for beat in beats:
-                    one.plot(
-                        fit.times,
-                        (beat[row] - np.median(beat[row] - template)) * scale,
-                        color=BEFORE,
-                        lw=0.3,
-                        alpha=0.4,
-                    )
+                    one.plot(fit.times, _levelled(beat[row], template) * scale, color=BEFORE, lw=0.3, alpha=0.4)
                 one.plot(fit.times, template * scale, color=HEART)
     return finish(figure, show)
 
@@ -171,6 +165,14 @@ def n_classes_drawn(fit: Result) -> int:
 def _channels(fit: Result, picks: Any) -> list[int]:
     names = fit.ch_names[:MOST_CHANNELS] if picks is None else picked_names(fit.original, picks)
     return [fit.ch_names.index(name) for name in names]
+
+
+def _levelled(beat: Floats, template: Floats) -> Floats:
+    """A beat without the offset and the slope by which it differs from its template."""
+    recorded, samples = np.isfinite(beat), np.arange(len(beat))
+    if recorded.sum() < 2:
+        return beat
+    return beat - np.polyval(np.polyfit(samples[recorded], (beat - template)[recorded], 1), samples)
 
 
 def _read(fit: Result, channels: list[int], start: int, stop: int) -> Floats:

@@ -126,16 +126,24 @@ def _draw_rate(axes: Axes, fit: Result, seconds: float) -> None:
     times = (fit.events[:, 0] - fit.original.first_samp) / fit.original.info["sfreq"]
     intervals = np.diff(times)
     axes.set_ylabel("bpm")
-    if not (intervals > 0).any():
-        set_title(axes, "Heart rate: no beats")
+    kept = (intervals > 0) & (np.diff(np.searchsorted(_joins(fit), times)) == 0)
+    if not kept.any():
+        set_title(axes, "Heart rate: too few beats")
         axes.set_yticks([])
         return
-    kept = (intervals > 0) & (intervals < LONGEST_INTERVAL * np.median(intervals[intervals > 0]))
+    kept &= intervals < LONGEST_INTERVAL * np.median(intervals[kept])
     rates, size = 60 / intervals[kept], float(np.clip(60 / np.sqrt(len(times)), 0.7, 4))
     axes.plot(times[1:][kept] / seconds, rates, ".", color=HEART, markersize=size, rasterized=True)
     margin = 0.1 * np.median(rates)
     axes.set_ylim(rates.min() - margin, rates.max() + margin)
     set_title(axes, "Heart rate, beat by beat")
+
+
+def _joins(fit: Result) -> Floats:
+    """The seconds at which runs or epochs were put end to end."""
+    notes = fit.original.annotations
+    edges = np.array([text.lower().startswith("edge") for text in notes.description], dtype=bool)
+    return notes.onset[edges] - fit.original.first_time
 
 
 def _shade(axes: Axes, fit: Result, channel: int, seconds: float) -> set[str]:
@@ -144,6 +152,5 @@ def _shade(axes: Axes, fit: Result, channel: int, seconds: float) -> set[str]:
     for kind, color in SHADES.items():
         bars = [(one.start / seconds, max(one.stop - one.start, least) / seconds) for one in own if one.kind == kind]
         if bars:
-            look = {"facecolor": color, "alpha": 0.6, "linewidth": 0, "label": kind}
-            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
+            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), facecolor=color, alpha=0.6, label=kind)
     return {one.kind for one in own}

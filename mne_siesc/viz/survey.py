@@ -14,7 +14,7 @@ HIGHPASS_HERTZ, ENVELOPE_SECONDS = 20.0, 0.25
 # The envelope has a point this often, or fewer than `MOST_BINS` points, each then the RMS of its own bin.
 BIN_SECONDS, MOST_BINS = 0.05, 2000
 # Values read at a time.
-READ_VALUES = 2**20
+READ_VALUES = 2**18
 # Power is compared over this share of a typical interval, at each beat and half-way to the next.
 BEAT_SHARE = 0.12
 

@@ -93,9 +93,9 @@ def methods_text(fit: Result) -> str:
             f"ECG artefact was removed by event-synchronous cancellation ({PAPER}), as implemented in {software}. "
             f"{beats}, and the mean beat, scaled by least squares, was subtracted at each without filtering the signal."
         )
-    source = "learnt from another recording of the same subject" if settings.get("learnt_from") else "of its shape"
+    source = "another recording of the same subject" if settings.get("learnt_from") else "the recording"
     return (
         f"ECG artefact was removed by adaptive template subtraction with {software}, which builds on "
-        f"structural-intensity event-synchronous cancellation ({PAPER}). {beats}, and a template {source} was fitted "
-        "to each beat in each channel and subtracted without filtering the signal."
+        f"structural-intensity event-synchronous cancellation ({PAPER}). {beats}, and a template learnt from {source} "
+        "was fitted to each beat in each channel and subtracted without filtering the signal."
     )

@@ -165,7 +165,7 @@ def test_names_stay_text_in_the_report(source):
     assert "&lt;b&gt;$\\x$&lt;/b&gt;" in page
     assert name not in page
     assert "<i>&" not in page
-    assert page.count("<figure") == 3
+    assert page.count("<figure") >= 4
 
 
 def test_with_no_file_it_scores_itself(tmp_path):

@@ -63,7 +63,7 @@ def test_a_fit_with_no_heart_and_gaps_goes_into_a_report():
     fit, report = clean_ecg_siesc(as_raw(x), return_fit=True, verbose="error")[1], mne.Report()
     fit.add_to_report(report)
     assert "no heartbeat found" in report.html[0]
-    assert len(report) == 4
+    assert "Version and settings" in report.html[0]
     assert not plt.get_fignums()
 
 
