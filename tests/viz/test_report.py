@@ -1,0 +1,180 @@
+"""The overview, the report and the cohort's page."""
+
+import re
+import tracemalloc
+from html.parser import HTMLParser
+from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import unquote
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mne_siesc import __version__, clean_ecg_siesc, viz
+from mne_siesc.raw.computed import ComputedRaw
+from mne_siesc.viz import survey
+from mne_siesc.viz.cohort import Entry, cohort_page
+from mne_siesc.viz.examples import choose_examples
+from mne_siesc.viz.report import report_page
+from mne_siesc.viz.wording import methods_text
+
+from helpers import as_raw, mixed, noise, qrs, train, truth
+
+HOSTILE = '<script>"$\\x$&'
+BEATS = np.arange(400, 60_000, 800)
+MUSCLE, HEART = 1e-5 * noise(60_000), 2e-4 * train(qrs(), BEATS, 60_000)
+
+
+def made_up(removed=HEART, x=MUSCLE + HEART, stretches=(), first_samp=0, **others):
+    """A result whose every part is known."""
+    parts = {
+        "original": as_raw(x, first_samp=first_samp),
+        "removed": as_raw(removed, first_samp=first_samp),
+        "events": np.column_stack([BEATS + first_samp] * 3),
+        "ch_names": ["0"],
+        "heart_found": np.array([True]),
+        "concerns": {},
+        "stretches": [SimpleNamespace(kind=k, start=a, stop=b, ch_names=["0"], reason="why") for k, a, b in stretches],
+    }
+    return SimpleNamespace(**parts | others)
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html.encode().decode())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def all(self, name):
+        return [attributes for tag, attributes in self.tags if tag == name]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return clean_ecg_siesc(as_raw(mixed(truth(30)), names=[HOSTILE]), return_fit=True, verbose=False)[1]
+
+
+@pytest.fixture(scope="module")
+def report(fit):
+    return report_page([fit], f"{HOSTILE}\udce9.fif", settings={"output": HOSTILE}, warnings=[f"Mind {HOSTILE}"])
+
+
+def test_the_overview_shows_the_envelopes_the_rate_and_the_stretches():
+    x = MUSCLE + HEART + 0.1
+    x[20_000:22_000] = np.nan
+    top, bottom = viz.plot_overview(made_up(x=x, stretches=[("gap", 20, 22), ("concern", 40, 50)], first_samp=999)).axes
+    (times, before), (_, after) = (line.get_data() for line in top.lines)
+    assert (np.isnan(after) == ((times > 20) & (times < 22))).all()
+    assert np.nanmedian(after) == pytest.approx(10 * np.sqrt(480 / 500), rel=0.02)
+    assert np.nanmax(after) < 13 < 25 < np.nanmedian(before[BEATS // 50])
+    assert_allclose(bottom.lines[0].get_xydata(), np.column_stack([BEATS[1:] / 1000, np.full(len(BEATS) - 1, 75)]))
+    shaded = {bars.get_label(): bars.get_paths()[0].get_extents().intervalx.tolist() for bars in top.collections}
+    assert shaded == {"gap": [20, 22], "concern": [40, 50]}
+
+
+def test_no_rate_is_drawn_across_a_join():
+    joined = mne.concatenate_raws([as_raw(part) for part in np.split(MUSCLE + HEART, [30_100])])
+    times = viz.plot_overview(made_up(original=joined)).axes[1].lines[0].get_xdata()
+    assert np.setdiff1d(BEATS[1:] / 1000, times).tolist() == [30.8]
+
+
+def test_reading_in_parts_changes_nothing(monkeypatch):
+    whole = survey.Survey.of(made_up(), [0])
+    monkeypatch.setattr(survey, "READ_VALUES", 1201)
+    parts = survey.Survey.of(made_up(), [0])
+    assert_allclose([parts.before, parts.after], [whole.before, whole.after])
+    assert_allclose(parts.left_db, whole.left_db)
+
+
+def test_a_long_recording_is_never_held_whole():
+    like = as_raw(np.zeros(8_000_000), 250)
+    original = ComputedRaw(like, lambda start, stop: MUSCLE.take(np.arange(start, stop), mode="wrap")[None])
+    long = made_up()
+    long.original, long.removed = original, like
+    viz.plot_overview(made_up())
+    tracemalloc.start()
+    figure = viz.plot_overview(long)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * like.n_times * 0.75
+    assert (figure.axes[1].get_xlabel(), len(figure.axes[0].lines[0].get_xdata())) == ("Time (h)", 2000)
+
+
+def test_the_worst_stretch_is_where_ecg_was_left_unless_one_is_marked():
+    def starts(result):
+        return [example.start for example in choose_examples(result, survey.Survey.of(result, [0]))]
+
+    removed = HEART * np.where(np.arange(60_000) // 10_000 == 4, 0.5, 1)
+    typical, worst = starts(made_up(removed, stretches=[("gap", 3, 4)]))
+    assert worst == 40 != typical
+    assert starts(made_up(removed, stretches=[("no heart", 2, 12), ("concern", 22, 25)]))[1] == 20
+
+
+def test_the_report_has_every_part_and_names_stay_text(fit, report):
+    page = Page(report)
+    assert not page.all("script")
+    assert all(picture["src"].startswith("data:image/png") for picture in page.all("img"))
+    assert [picture["alt"] for picture in page.all("img")] == [
+        "The whole recording",
+        "A typical stretch",
+        "The worst stretch",
+        "Templates",
+        "Spectrum",
+    ]
+    assert f"No concerns. {len(fit.events)} beats at 72 bpm were subtracted from 1 channel." in page.text
+    for part in (f"{HOSTILE}?.fif", f"Mind {HOSTILE}", f"output{HOSTILE}", f"mne-siesc{__version__}", *fit.settings):
+        assert part in page.text
+
+
+@pytest.mark.parametrize("x", [np.zeros(5000), np.full(300, np.nan)], ids=["flat", "short and missing"])
+def test_a_report_of_nothing_claims_nothing(x):
+    page = Page(report_page([clean_ecg_siesc(as_raw(x), return_fit=True, verbose="error")[1]], "empty"))
+    assert "Nothing was removed" in page.text
+    assert "None was found, so it was left unchanged" in page.text
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "says"),
+    [
+        ("adaptive", {}, "without an ECG lead"),
+        ("adaptive", {"ecg_ch": "II"}, "in the ECG lead (II)"),
+        ("adaptive", {"learnt_from": "rest.csv"}, "learnt from another recording"),
+        ("paper", {"events": 12}, "were supplied to the software, and the mean beat"),
+    ],
+)
+def test_the_methods_are_two_sentences_that_follow_the_settings(method, settings, says):
+    sentences = methods_text(made_up(method=method, settings=settings))
+    assert says in sentences
+    assert len(re.findall(r"\.( [A-Z]|$)", sentences)) == 2
+
+
+def test_a_cohort_puts_the_doubtful_first_from_its_table_and_reports_alone(tmp_path, report):
+    def rows(found="True", concerns=""):
+        return [
+            {"channel": HOSTILE, "heart_found": found, "beats": "9", "heart_rate_bpm": "71,6", "concerns": concerns}
+        ]
+
+    path = tmp_path / "a folder" / "é #1%.html"
+    path.parent.mkdir()
+    path.write_text(report, encoding="utf-8")
+    entries = [
+        Entry(f"a {HOSTILE}.edf", rows(), path),
+        Entry("b.edf", rows("False", "no heartbeat found"), tmp_path / "gone.html"),
+        Entry("c.edf", rows(concerns="one")),
+        Entry("d.edf", rows(concerns="one; two")),
+        Entry("e.edf", [], path, error=HOSTILE),
+    ]
+    page = Page(cohort_page(entries, tmp_path))
+    assert np.argsort([page.text.index(entry.name) for entry in entries]).tolist() == [4, 3, 2, 1, 0]
+    assert {tmp_path / Path(unquote(link["href"])) for link in page.all("a")} == {path}
+    assert "#" not in page.all("a")[0]["href"]
+    assert (len(page.all("img")), page.all("script")) == (1, [])
+    assert "9 beats at 72 bpm" in page.text
