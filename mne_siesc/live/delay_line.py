@@ -1,46 +1,110 @@
-"""A delay line that remembers its input, and subtracts what is scheduled before each sample leaves."""
+"""The way of the samples through a stream: into ticks as they come, and out again less the heart."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Bools, Floats, Ints
+from .._base.clipping import NEARBY_SECONDS, RAIL_SECONDS
+from .._base.gaps import FLAT_SECONDS, LARGEST
+from .._base.jit import kernel
+from .ticks import KNOTS, Ticks
+
+# A zero stands for a lost packet if the signal jumped to it by so many of its usual steps.
+JUMP = 6.0
 
 
-class DelayLine:
-    """Two rings, of fixed size. Samples are counted from the first that was pushed."""
+class Line(NamedTuple):
+    """The samples that are held back, in rings, and what is needed to judge the next ones."""
 
-    def __init__(self, n_channels: int, delay: int, ahead: int, memory: int) -> None:
-        self.delay, self.now = delay, 0
-        self._input = np.zeros((n_channels, memory + delay))
-        self._scheduled = np.zeros((n_channels, delay + 2 * ahead))
+    samples: Floats  # (n_channels, size)
+    runs: Ints  # (n_channels, size) how many equal samples end at each
+    last: Floats  # (n_channels,) the latest sample, as it came
+    step: Floats  # (n_channels,) the usual change from one sample to the next
+    lost: Bools  # (n_channels,) whether the latest sample was lost
+    total: Floats  # (n_channels,) the sum of the tick so far
+    level: Floats  # (n_channels,) the baseline of the cleaned signal
+    weights: Floats  # (factor, KNOTS) from `Ticks.interpolation`
+    delay: int
+    lag: int  # the heart is subtracted this long after a sample came: at most ``delay``
+    rail: int  # so many equal samples are an amplifier at its limit
+    flat: int  # and so many are no signal at all
+    rate: float  # how fast ``step`` and ``level`` follow
 
-    def push(self, chunk: Floats) -> Floats:
-        """Take in at most ``ahead`` samples, and let out as many."""
-        count = chunk.shape[1]
-        self._input[:, _slots(self._input, self.now, count)] = chunk
-        due = _slots(self._scheduled, self.now - self.delay, count)
-        out = self._input[:, _slots(self._input, self.now - self.delay, count)] - self._scheduled[:, due]
-        self._scheduled[:, due] = 0
-        self.now += count
-        return out
-
-    def recent(self, count: int) -> Floats:
-        """A copy of the last samples pushed. Before the first they are zeros."""
-        stop = self.now % self._input.shape[1]
-        wrapped = self._input[:, stop - count :] if count > stop else self._input[:, :0]
-        return np.concatenate([wrapped, self._input[:, max(0, stop - count) : stop]], axis=1)
-
-    def schedule(self, start: int, estimate: Floats) -> None:
-        """Subtract an estimate from sample ``start`` on, as far as those have not left."""
-        gone = max(0, self.now - self.delay - start)
-        rest, first = estimate[:, gone:], (start + gone) % self._scheduled.shape[1]
-        room = self._scheduled[:, first : first + rest.shape[1]]
-        room += rest[:, : room.shape[1]]
-        self._scheduled[:, : rest.shape[1] - room.shape[1]] += rest[:, room.shape[1] :]
-
-    def spare(self, channel: int, count: int) -> None:
-        """Subtract nothing from a channel's last samples."""
-        self._scheduled[channel, _slots(self._scheduled, self.now - count, count)] = 0
+    @classmethod
+    def empty(cls, ticks: Ticks, n_channels: int, delay: int, lag: int, longest_chunk: int) -> "Line":
+        """A line full of zeros."""
+        second, shape = ticks.second * ticks.factor, (n_channels, delay + longest_chunk + 1)
+        return cls(
+            samples=np.zeros(shape),
+            runs=np.zeros(shape, dtype=np.int64),
+            last=np.zeros(n_channels),
+            step=np.zeros(n_channels),
+            lost=np.zeros(n_channels, dtype=bool),
+            total=np.zeros(n_channels),
+            level=np.zeros(n_channels),
+            weights=ticks.interpolation(lag)[1],
+            delay=delay,
+            lag=lag,
+            rail=max(3, round(RAIL_SECONDS * second)),
+            flat=max(4, round(FLAT_SECONDS * second)),
+            rate=1 / (NEARBY_SECONDS * second),
+        )
 
 
-def _slots(ring: Floats, start: int, count: int) -> Ints:
-    return np.arange(start, start + count) % ring.shape[1]
+@kernel
+def take_in(line: Line, chunk: Floats, now: int, history: Floats, usable: Bools) -> None:
+    """Hold back a chunk that starts at sample ``now``, and write the ticks that it completes into two rings.
+
+    A tick with a lost sample is NaN in ``history``. One that ends on a rail is kept there, but is not ``usable``.
+    """
+    factor, size = len(line.weights), line.samples.shape[1]
+    for channel in range(len(chunk)):
+        for i in range(now, now + chunk.shape[1]):
+            value, last = chunk[channel, i - now], line.last[channel]
+            run = line.runs[channel, (i - 1) % size] + 1 if value == last else 1
+            lost = not abs(value) < LARGEST
+            if value == 0:
+                lost = line.lost[channel] or abs(last) > JUMP * line.step[channel]
+            if not (lost or line.lost[channel]) and i > 0:
+                line.step[channel] += line.rate * (abs(value - last) - line.step[channel])
+            line.samples[channel, i % size], line.runs[channel, i % size] = value, run
+            line.last[channel], line.lost[channel] = value, lost
+            line.total[channel] += np.nan if lost else value
+            if (i + 1) % factor == 0:
+                slot = i // factor % history.shape[1]
+                history[channel, slot] = line.total[channel] / factor
+                usable[channel, slot] = run < line.rail and not np.isnan(line.total[channel])
+                line.total[channel] = 0.0
+
+
+@kernel
+def give_out(line: Line, knots: Floats, now: int, out: Floats) -> None:
+    """Subtract the heart from the samples that have waited for it, and fill ``out`` with those that are due.
+
+    ``knots`` is a ring of shape (n_ticks, n_channels, KNOTS): the heart around those samples, as each tick knew it.
+    """
+    factor, size = len(line.weights), line.samples.shape[1]
+    for channel in range(len(out)):
+        for i in range(now, now + out.shape[1]):
+            slot = (i - line.lag) % size
+            value = line.samples[channel, slot]
+            # Whether a zero is a lost packet cannot always be told at once, and leaving it costs next to nothing.
+            if value != 0 and abs(value) < LARGEST:
+                tick, phase = ((i + 1) // factor - 1) % len(knots), (i + 1) % factor
+                heart = 0.0
+                for knot in range(KNOTS):
+                    heart += line.weights[phase, knot] * knots[tick, channel, knot]
+                run = line.runs[channel, slot]
+                for later in range(i - line.lag + 1, i + 1):
+                    if run >= line.flat or line.runs[channel, later % size] == 1:
+                        break
+                    run += 1
+                if run >= line.flat:
+                    heart = 0.0
+                elif run >= line.rail:
+                    recorded = value - line.level[channel]
+                    heart = min(max(heart, min(recorded, 0.0)), max(recorded, 0.0))
+                line.samples[channel, slot] = value - heart
+                line.level[channel] += line.rate * (value - heart - line.level[channel])
+            out[channel, i - now] = line.samples[channel, (i - line.delay) % size]

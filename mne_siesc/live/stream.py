@@ -1,7 +1,9 @@
 """Remove the ECG from a signal as it arrives."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers, require_integer
 from .._base.pace import HUMAN, Pace
-from .engine import Engine
+from .engine import SETTLED_SECONDS, Engine
 from .lsl import LSLCallback
 
 
@@ -31,17 +33,15 @@ class StreamingCanceller:
         The slowest and fastest rate to expect, in beats per minute.
     on_beat : callable | None
         Called with the sample of each beat, counted from the first sample of the input, as it is confirmed.
+    max_delay : float
+        How long a sample may be held back, in seconds, from 0 up.
 
     Attributes
     ----------
     delay : int
-        How many samples the output lags the input by: 0.3 s, rounded down.
+        How many samples the output lags the input by: ``max_delay``, rounded down.
     beats : ndarray of int
         The beats that the last call of `process` or `flush` confirmed, in samples of the input.
-
-    Notes
-    -----
-    A beat is known about 0.17 s after its QRS, too late for its P wave, which stays in an unfiltered signal.
 
     Examples
     --------
@@ -62,21 +62,22 @@ class StreamingCanceller:
         *,
         heart_rate: tuple[float, float] = HUMAN,
         on_beat: Callable[[int], object] | None = None,
+        max_delay: float = 0.3,
     ) -> None:
         pace = Pace.checked(heart_rate, sfreq)
         require_integer("n_channels", n_channels, 1)
         if not (on_beat is None or callable(on_beat)):
             raise TypeError(f"on_beat must be a function of a beat's sample, got {on_beat!r}.")
         self.sfreq, self.n_channels, self._on_beat = float(sfreq), int(n_channels), on_beat
-        self._engine = Engine(self.sfreq, self.n_channels, pace)
-        self.delay = self._engine.line.delay
+        self.delay = _in_samples(max_delay, self.sfreq)
+        self._engine = Engine(self.sfreq, self.n_channels, pace, self.delay)
         self.beats: Ints = np.zeros(0, dtype=np.int64)
         _compile()
 
     @property
     def ready(self) -> bool:
         """Whether the beat has been learnt and is being subtracted."""
-        return self._engine.knowledge is not None
+        return self._engine.prior is not None
 
     def process(self, chunk: ArrayLike) -> Floats:
         """Take the next samples, and return as many cleaned ones from `delay` samples earlier.
@@ -108,11 +109,12 @@ class StreamingCanceller:
         cleaned : ndarray, shape (n_channels, delay)
             The samples that were still held back.
         """
-        engine, end = self._engine, self._engine.line.now
-        out = engine.push(np.full((self.n_channels, self.delay), np.nan))
-        beats = engine.confirmed + ([engine.pending.event] if engine.pending else [])
-        self._engine = Engine(self.sfreq, self.n_channels, engine.pace)
-        self._report([beat for beat in beats if beat < end])
+        engine, end = self._engine, self._engine.now
+        # The guesses still under way are followed to their end, through a gap.
+        length = max(self.delay, engine.ticks.count(SETTLED_SECONDS) * engine.ticks.factor)
+        out = engine.push(np.full((self.n_channels, length), np.nan), learning=False)[:, : self.delay]
+        self._engine = Engine(self.sfreq, self.n_channels, engine.ticks.pace, self.delay)
+        self._report([beat for beat in engine.confirmed if beat < end])
         return out
 
     def lsl_callback(self, picks: Sequence[int | str] | None = None) -> Callable[..., tuple[Any, Any]]:
@@ -137,9 +139,19 @@ class StreamingCanceller:
                 self._on_beat(beat)
 
 
+def _in_samples(max_delay: Any, sfreq: float) -> int:
+    """A caller's delay in whole samples, rounded down."""
+    if isinstance(max_delay, bool) or not isinstance(max_delay, Real):
+        raise TypeError(f"max_delay must be a number of seconds, got {max_delay!r}.")
+    if not 0 <= float(max_delay) < math.inf:
+        raise ValueError(f"max_delay must be a finite number of seconds from 0 up, got {max_delay}.")
+    # 0.29 * 100 is just under 29.
+    return int(float(max_delay) * sfreq + 1e-9)
+
+
 @cache
 def _compile() -> None:
     """Run every kernel once, so that no chunk has to wait for one to be compiled or loaded."""
     phase = (np.arange(7000) % 700 - 350) / 12
     noise = 0.02 * np.random.default_rng(0).standard_normal((1, 7000))
-    Engine(1000.0, 1, Pace(*HUMAN)).push(phase * np.exp(-(phase**2) / 2) + noise)
+    Engine(1000.0, 1, Pace(*HUMAN), 0).push(phase * np.exp(-(phase**2) / 2) + noise)

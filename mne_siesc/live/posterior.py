@@ -1,0 +1,387 @@
+"""The mean of the heart over every time at which a beat may have begun, given the ticks so far.
+
+A *guess* is that a beat of one class began at one tick. It follows the beat for the length of a QRS, with a Kalman
+filter in each channel for how this beat differs from its template, and gathers evidence against *no beat*. Then it
+ends: its beat, times its probability, goes into the ring `Belief.heart`, and the probability returns to *no beat*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Bools, Floats, Ints
+from .._base.jit import kernel
+from .ticks import KNOTS
+
+# Noise has Student's t distribution with so many degrees of freedom: motor units and pops make its tails heavy.
+FREEDOM = 6.0
+# This share of its variance follows within a few ticks, as a twitch needs. The rest follows a breath.
+FAST_SHARE = 0.4
+# In one tick the slow part heeds no more than this many times itself, so that a spike is soon forgotten.
+SLOW_LIMIT = 10.0
+# Whitened ticks have a variance of about 1. These bounds keep the arithmetic finite whatever comes.
+LEAST_VARIANCE, LARGEST_WHITE = 1e-6, 1e6
+# A guess is dropped once its log-odds are this far below no beat, or this far below the best guess.
+HOPELESS, OUTDONE = -14.0, -30.0
+# Guesses that are about to end may be a beat if they have this much chance.
+MAY_BE = 0.02
+# A guess less probable than this adds nothing worth computing.
+NEGLIGIBLE = 3e-4
+# The log-odds that a channel shows a beat: at most, and at least once its lead seems to be off.
+MOST_PRESENT, LEAST_PRESENT = 8.0, -6.0
+# A guess counts towards a reported beat only with this much evidence of its own. In a gap, rhythm alone has none.
+SEEN = 1.0
+# A beat is clear if its size is within this factor of its template's.
+USUAL_SIZE = 1.8
+# The parts of a noise level, and the sums in `Belief.ended`.
+SLOW, FAST = 0, 1
+MASS, EVENT, CLEAR = range(3)
+
+
+class Prior(NamedTuple):
+    """What has been learnt. Ages count ticks since a guess began; a slot is ``spacing`` ticks."""
+
+    channels: Ints  # those that show the heart, the clearest first
+    n_judges: int  # how many of them weigh the guesses
+    whiteners: Floats  # (n_channels, order + 1), to a variance of about 1
+    templates: Floats  # (n_channels, n_classes, length), from ``lead_in`` ticks before age 0
+    shapes: Floats  # (n_channels, n_classes, n_ages, n_shapes): a beat adds each times a standard normal amount
+    white_templates: Floats  # (n_channels, n_classes, n_ages)
+    white_shapes: Floats  # as ``shapes``
+    misfit: Floats  # as ``white_templates``: the variance that no shape accounts for
+    timing: Floats  # (n_classes, n_shapes) by how many ticks each shape of the first channel moves the beat
+    events: Floats  # (n_classes,) the age of a beat's event
+    hazards: Floats  # (2, n_waits, n_classes): the chance to begin, so many slots after a main or a minor beat ended
+    lead_in: int
+    spacing: int
+    together: int  # so many slots of guesses end with one that may be a beat. Waits count from that much earlier
+    slow_rate: float
+    fast_rate: float
+
+
+class Belief(NamedTuple):
+    """What the ticks so far say. Guess ``g`` is of class ``g // n_slots``, and rings are indexed by the tick."""
+
+    odds: Floats  # (n_guesses,) the log-odds against no beat, before the guess's evidence. -inf: not alive
+    evidence: Floats  # (n_guesses,)
+    born: Ints  # (n_guesses,)
+    chance: Floats  # (n_guesses,)
+    no_beat: Floats  # (1,) the log of the chance that is left
+    age: Ints  # (n_guesses, n_channels) how far each channel's filter has got
+    score: Floats  # (n_guesses, n_channels) its log-likelihood over that of no beat
+    noise: Floats  # (n_guesses, n_channels, 2)
+    amounts: Floats  # (n_guesses, n_channels, n_shapes)
+    spread: Floats  # (n_guesses, n_channels, n_shapes, n_shapes) their covariance
+    scratch: Floats  # (n_shapes,)
+    waiting: Floats  # (2, n_waits) given no beat, how long ago a main or a minor one ended
+    returned: Floats  # as ``waiting``: the chances of the guesses that are just ending
+    present: Floats  # (n_channels,) the log-odds that each channel will show the next beat
+    rest: Floats  # (n_channels, ring) the ticks less what was expected besides the heart, with the gaps filled
+    white: Floats  # (n_channels, ring) NaN in gaps
+    null_noise: Floats  # (n_channels, ring, 2) the noise level before each tick, given no beat
+    null_score: Floats  # (n_channels, ring)
+    heart: Floats  # (n_channels, memory) the beats of the guesses that have ended
+    ended: Floats  # (3,) sums over those guesses, for the engine to read and clear
+
+
+@kernel
+def update(
+    prior: Prior,
+    belief: Belief,
+    history: Floats,
+    usable: Bools,
+    expected: Floats,
+    first: int,
+    stop: int,
+    back: int,
+    knots: Floats,
+) -> None:
+    """Take in the ticks from ``first`` to ``stop``, less the ring ``expected``.
+
+    After each, write to the ring ``knots`` the mean heart at `KNOTS` ticks, from ``back`` ticks before it.
+    """
+    for tick in range(first, stop):
+        if tick % prior.spacing == 0:
+            _close(prior, belief, tick)
+            _begin(prior, belief, tick)
+        _whiten(prior, belief, history, usable, expected, tick)
+        _weigh(prior, belief, tick)
+        _average(prior, belief, tick, tick - back, knots[tick % len(knots)])
+
+
+@kernel
+def _close(prior: Prior, belief: Belief, tick: int) -> None:
+    """End the oldest guess of each class, and hand its chance back to no beat.
+
+    If one of those may be a beat, the next few guesses end with them. They are the same beat, a little later, and to
+    weigh them on once a part of it had been subtracted would count it twice.
+    """
+    odds, chance, waiting = belief.odds, belief.chance, belief.waiting
+    n_slots, oldest = prior.shapes.shape[2] // prior.spacing, 0.0
+    for guess in range(tick // prior.spacing % n_slots, len(odds), n_slots):
+        oldest += chance[guess]
+    before = total = np.exp(belief.no_beat[0])
+    for guess in range(len(odds)):
+        early = n_slots - (tick - belief.born[guess]) // prior.spacing
+        if odds[guess] > -np.inf and early <= (prior.together if oldest > MAY_BE else 0):
+            total += chance[guess]
+            if chance[guess] > NEGLIGIBLE:
+                _end(prior, belief, guess, guess // n_slots, chance[guess] / total, tick)
+            belief.returned[int(guess >= n_slots), prior.together - early] += chance[guess]
+            odds[guess], chance[guess] = -np.inf, 0.0
+    if total == before:
+        return
+    for kind in range(2):
+        for wait in range(waiting.shape[1]):
+            waiting[kind, wait] *= before / total
+        for wait in range(prior.together + 1):
+            waiting[kind, wait] += belief.returned[kind, wait] / total
+            belief.returned[kind, wait] = 0.0
+    for guess in range(len(odds)):
+        odds[guess] += belief.no_beat[0] - np.log(total)
+
+
+@kernel
+def _begin(prior: Prior, belief: Belief, tick: int) -> None:
+    """Begin a guess of each class with the chance that the rhythm gives it, and wait one slot longer with the rest."""
+    waiting, hazards, last = belief.waiting, prior.hazards, belief.waiting.shape[1] - 1
+    n_slots, begun, remaining = prior.shapes.shape[2] // prior.spacing, np.zeros(hazards.shape[2]), 0.0
+    for kind in range(2):
+        for wait in range(last, -1, -1):
+            mass, waiting[kind, wait] = waiting[kind, wait], 0.0
+            if mass > 1e-12:
+                left = mass
+                for label in range(len(begun)):
+                    begun[label] += mass * hazards[kind, wait, label]
+                    left -= mass * hazards[kind, wait, label]
+                waiting[kind, min(wait + 1, last)] += left
+                remaining += left
+    for kind in range(2):
+        for wait in range(last + 1):
+            waiting[kind, wait] /= remaining
+    for guess in range(len(belief.odds)):
+        belief.odds[guess] -= np.log(remaining)
+    for label in range(len(begun)):
+        guess = label * n_slots + tick // prior.spacing % n_slots
+        belief.odds[guess], belief.born[guess] = np.log(begun[label] / remaining), tick
+        for channel in prior.channels:
+            belief.age[guess, channel] = 0
+
+
+@kernel
+def _end(prior: Prior, belief: Belief, guess: int, label: int, share: float, tick: int) -> None:
+    """Add a guess's beat to the heart. It will be ``share`` of no beat, which inherits that much of its noise."""
+    chance, born, memory = belief.chance[guess], belief.born[guess], belief.heart.shape[1]
+    heart, templates, shapes, amounts = belief.heart, prior.templates, prior.shapes, belief.amounts
+    for channel in prior.channels:
+        weight = chance * _presence(belief.score[guess, channel] + belief.present[channel])
+        for i in range(templates.shape[2]):
+            heart[channel, (born - prior.lead_in + i) % memory] += weight * templates[channel, label, i]
+        for age in range(shapes.shape[2]):
+            change = 0.0
+            for j in range(shapes.shape[3]):
+                change += shapes[channel, label, age, j] * amounts[guess, channel, j]
+            heart[channel, (born + age) % memory] += weight * change
+        level = belief.null_noise[channel, tick % belief.white.shape[1]]
+        for part in range(2):
+            level[part] += share * (belief.noise[guess, channel, part] - level[part])
+        present = belief.present[channel] + chance * belief.score[guess, channel]
+        belief.present[channel] = min(max(present, LEAST_PRESENT), MOST_PRESENT)
+    if belief.evidence[guess] > SEEN:
+        event = born + prior.events[label]
+        for j in range(shapes.shape[3]):
+            event += prior.timing[label, j] * amounts[guess, prior.channels[0], j]
+        belief.ended[MASS] += chance
+        belief.ended[EVENT] += chance * event
+        belief.ended[CLEAR] += chance * _of_usual_size(prior, belief, label, born, tick)
+
+
+@kernel
+def _of_usual_size(prior: Prior, belief: Belief, label: int, born: int, tick: int) -> bool:
+    """Whether a plain least-squares fit finds a beat near its template's size in any judge."""
+    for channel in prior.channels[: prior.n_judges]:
+        along = energy = 0.0
+        for age in range(tick - born):
+            white = belief.white[channel, (born + age) % belief.white.shape[1]]
+            if not np.isnan(white):
+                along += white * prior.white_templates[channel, label, age]
+                energy += prior.white_templates[channel, label, age] ** 2
+        if energy / USUAL_SIZE < along < energy * USUAL_SIZE:
+            return True
+    return False
+
+
+@kernel
+def _whiten(prior: Prior, belief: Belief, history: Floats, usable: Bools, expected: Floats, tick: int) -> None:
+    """Whiten a tick less the beats that have ended, and score it as noise. In a gap, carry on as predicted."""
+    rest, heart, whiteners = belief.rest, belief.heart, prior.whiteners
+    ring, memory = rest.shape[1], heart.shape[1]
+    now, slot = tick % ring, tick % memory
+    for channel in range(len(heart)):
+        heart[channel, (tick + prior.templates.shape[2]) % memory] = 0.0
+    for channel in prior.channels:
+        past = 0.0
+        for lag in range(1, whiteners.shape[1]):
+            # Both rings are longer than the filter, so a negative index wraps round once.
+            past += whiteners[channel, lag] * (rest[channel, now - lag] - heart[channel, slot - lag])
+        slow, fast = belief.null_noise[channel, now, SLOW], belief.null_noise[channel, now, FAST]
+        if usable[channel, slot]:
+            rest[channel, now] = history[channel, slot] - expected[channel, tick % expected.shape[1]]
+            white = past + whiteners[channel, 0] * (rest[channel, now] - heart[channel, slot])
+            white = belief.white[channel, now] = min(max(white, -LARGEST_WHITE), LARGEST_WHITE)
+            belief.null_score[channel, now] = _score(white, _variance(slow, fast))
+            slow, fast = _follow(slow, fast, white**2, prior.slow_rate, prior.fast_rate)
+        else:
+            belief.white[channel, now] = np.nan
+            predicted = _predict(prior, belief, channel, tick)
+            rest[channel, now] = heart[channel, slot] + (predicted - past) / whiteners[channel, 0]
+        belief.null_noise[channel, (tick + 1) % ring, SLOW] = slow
+        belief.null_noise[channel, (tick + 1) % ring, FAST] = fast
+
+
+@kernel
+def _predict(prior: Prior, belief: Belief, channel: int, tick: int) -> float:
+    """The mean of the guesses' whitened beats at a tick that they have not seen."""
+    n_slots, total = prior.shapes.shape[2] // prior.spacing, 0.0
+    for guess in range(len(belief.odds)):
+        if belief.chance[guess] > NEGLIGIBLE:
+            label, age = guess // n_slots, tick - belief.born[guess]
+            value = prior.white_templates[channel, label, age]
+            for j in range(prior.shapes.shape[3]):
+                value += prior.white_shapes[channel, label, age, j] * belief.amounts[guess, channel, j]
+            total += value * belief.chance[guess] * _presence(belief.score[guess, channel] + belief.present[channel])
+    return total
+
+
+@kernel
+def _weigh(prior: Prior, belief: Belief, tick: int) -> None:
+    """Bring each guess's evidence and chance up to a tick."""
+    odds, evidence, chance = belief.odds, belief.evidence, belief.chance
+    for guess in range(len(odds)):
+        evidence[guess] = 0.0
+    for channel in prior.channels[: prior.n_judges]:
+        _filter(prior, belief, channel, tick, -1.0)
+        present = belief.present[channel]
+        unseen = _softplus(present)
+        for guess in range(len(odds)):
+            if odds[guess] > -np.inf:
+                evidence[guess] += _softplus(belief.score[guess, channel] + present) - unseen
+    top = 0.0
+    for guess in range(len(odds)):
+        top = max(top, odds[guess] + evidence[guess])
+    total = np.exp(-top)
+    for guess in range(len(odds)):
+        if odds[guess] + evidence[guess] > max(HOPELESS, top + OUTDONE):
+            chance[guess] = np.exp(odds[guess] + evidence[guess] - top)
+            total += chance[guess]
+        else:
+            odds[guess], chance[guess] = -np.inf, 0.0
+    for guess in range(len(odds)):
+        chance[guess] /= total
+    belief.no_beat[0] = -top - np.log(total)
+    for channel in prior.channels[prior.n_judges :]:
+        _filter(prior, belief, channel, tick, NEGLIGIBLE)
+
+
+@kernel
+def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float) -> None:
+    """Run one channel's Kalman filter up to a tick, for each living guess whose chance is over ``least``."""
+    templates, shapes, misfit = prior.white_templates, prior.white_shapes, prior.misfit
+    amounts, spread, gain, noise, scores = belief.amounts, belief.spread, belief.scratch, belief.noise, belief.score
+    white, null_score, null_noise = belief.white, belief.null_score, belief.null_noise
+    odds, chance, borns, ages = belief.odds, belief.chance, belief.born, belief.age
+    n_slots, n_shapes, ring = shapes.shape[2] // prior.spacing, shapes.shape[3], white.shape[1]
+    for guess in range(len(odds)):
+        if odds[guess] == -np.inf or chance[guess] <= least:
+            continue
+        label, born = guess // n_slots, borns[guess]
+        if ages[guess, channel] == 0:
+            scores[guess, channel] = 0.0
+            for part in range(2):
+                noise[guess, channel, part] = null_noise[channel, born % ring, part]
+            for j in range(n_shapes):
+                amounts[guess, channel, j] = 0.0
+                for k in range(n_shapes):
+                    spread[guess, channel, j, k] = j == k
+        slow, fast = noise[guess, channel, SLOW], noise[guess, channel, FAST]
+        for age in range(ages[guess, channel], tick - born + 1):
+            at = (born + age) % ring
+            error, doubt = white[channel, at] - templates[channel, label, age], 0.0
+            if np.isnan(error):
+                continue
+            for j in range(n_shapes):
+                along = 0.0
+                for k in range(n_shapes):
+                    along += spread[guess, channel, j, k] * shapes[channel, label, age, k]
+                gain[j] = along
+                doubt += along * shapes[channel, label, age, j]
+                error -= amounts[guess, channel, j] * shapes[channel, label, age, j]
+            level = _variance(slow, fast)
+            variance = level + misfit[channel, label, age] + doubt
+            scores[guess, channel] += _score(error, variance) - null_score[channel, at]
+            # An outlier is taken for a tick of louder noise, and so moves the beat less.
+            level *= (FREEDOM + error**2 / variance) / (FREEDOM + 1)
+            inverse = 1 / (level + misfit[channel, label, age] + doubt)
+            for j in range(n_shapes):
+                step = gain[j] * inverse
+                amounts[guess, channel, j] += step * error
+                for k in range(n_shapes):
+                    spread[guess, channel, j, k] -= step * gain[k]
+            share = level * inverse
+            slow, fast = _follow(
+                slow, fast, (share * error) ** 2 + level * (1 - share), prior.slow_rate, prior.fast_rate
+            )
+        noise[guess, channel, SLOW], noise[guess, channel, FAST] = slow, fast
+        ages[guess, channel] = tick - born + 1
+
+
+@kernel
+def _average(prior: Prior, belief: Belief, tick: int, first: int, knots: Floats) -> None:
+    """The mean heart at the ticks from ``first``: the beats that have ended, and each guess times its chance."""
+    templates, shapes, amounts, heart = prior.templates, prior.shapes, belief.amounts, belief.heart
+    n_slots = shapes.shape[2] // prior.spacing
+    for channel in range(len(heart)):
+        for knot in range(KNOTS):
+            knots[channel, knot] = heart[channel, (first + knot) % heart.shape[1]]
+    for guess in range(len(belief.odds)):
+        if belief.chance[guess] <= NEGLIGIBLE:
+            continue
+        label = guess // n_slots
+        for channel in prior.channels:
+            weight = belief.chance[guess] * _presence(belief.score[guess, channel] + belief.present[channel])
+            for knot in range(KNOTS):
+                age, value = first + knot - belief.born[guess], 0.0
+                if 0 <= prior.lead_in + age < templates.shape[2]:
+                    value = templates[channel, label, prior.lead_in + age]
+                if 0 <= age < shapes.shape[2]:
+                    for j in range(shapes.shape[3]):
+                        value += shapes[channel, label, age, j] * amounts[guess, channel, j]
+                knots[channel, knot] += weight * value
+
+
+@kernel
+def _variance(slow: float, fast: float) -> float:
+    return slow + FAST_SHARE * (fast - slow) + LEAST_VARIANCE
+
+
+@kernel
+def _follow(slow: float, fast: float, power: float, slow_rate: float, fast_rate: float) -> tuple[float, float]:
+    """The noise level after a tick with this much noise in it."""
+    heeded = min(power, SLOW_LIMIT * slow) + LEAST_VARIANCE
+    return slow + slow_rate * (heeded - slow), fast + fast_rate * (power + LEAST_VARIANCE - fast)
+
+
+@kernel
+def _score(error: float, variance: float) -> float:
+    """The log-likelihood of an error, less a constant."""
+    return -0.5 * np.log(variance * (1 + error**2 / (FREEDOM * variance)) ** (int(FREEDOM) + 1))
+
+
+@kernel
+def _softplus(log_odds: float) -> float:
+    return log_odds if log_odds > 20 else np.log(1 + np.exp(log_odds))
+
+
+@kernel
+def _presence(log_odds: float) -> float:
+    return 1 / (1 + np.exp(-log_odds))

@@ -1,0 +1,53 @@
+"""The clock of a live stream. It works on ticks: the means of a few samples, about 2 ms long for an adult."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.pace import Pace
+
+# Nearly all of an adult's ECG lies below 200 Hz. A mean, unlike a proper low-pass, is known as its last sample arrives.
+TICK_SFREQ = 500.0
+# The heart is brought back to the stream's rate by a polynomial through so many ticks.
+KNOTS = 5
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """The rate of the ticks of one stream."""
+
+    pace: Pace
+    factor: int  # samples in a tick
+    sfreq: float
+
+    @classmethod
+    def of(cls, pace: Pace, sfreq: float) -> "Ticks":
+        """The ticks of a stream at ``sfreq``."""
+        factor = pace.factor(sfreq, TICK_SFREQ)
+        return cls(pace, factor, sfreq / factor)
+
+    @property
+    def second(self) -> float:
+        """How many ticks an adult's second lasts in this heart."""
+        return self.sfreq * self.pace.scale
+
+    def count(self, adult_seconds: float) -> int:
+        """A length of time in an adult's heartbeat, in ticks of this one."""
+        return max(1, round(adult_seconds * self.second))
+
+    def to_sample(self, tick: float) -> int:
+        """The sample in the middle of a tick."""
+        return round((tick + 0.5) * self.factor - 0.5)
+
+    def interpolation(self, lag: int) -> tuple[int, Floats]:
+        """How to get the samples that fall due from the end of one tick to the end of the next, ``lag`` samples late.
+
+        Returns how many ticks back the first knot lies, and the weights of the knots for each of those samples.
+        """
+        due = (np.arange(self.factor) + (self.factor - 1) / 2 - lag) / self.factor
+        first = round(due.mean()) - KNOTS // 2
+        within = (np.arange(self.factor) - (self.factor - 1) / 2) / self.factor
+        powers = np.arange(KNOTS)
+        means = ((powers[:, None] + within)[..., None] ** powers).mean(axis=1)
+        return -first, (due - first)[:, None] ** powers @ np.linalg.inv(means)
