@@ -1,6 +1,6 @@
 """Learn from the recent ticks what the posterior needs. Each ``yield`` is a place where the stream may pause."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_toeplitz, toeplitz
@@ -13,6 +13,7 @@ from .._base.recording import Signals
 from .._base.steps import Steps
 from .._base.windows import add_rows, cut, cut_nearest, slope
 from ..beats.adaptive import detect
+from ..sources.aside import hold_aside
 from ..sources.beat_list import ODD, Beats, nearest
 from .posterior import Prior
 from .rhythm import hazards
@@ -85,11 +86,9 @@ def study(history: list[Floats], ticks: Ticks, ranked: Ints, reported: Floats) -
     """
     channels = []
     for x in history:
-        channels.append(Signals.filled(x[None], ticks.sfreq))
-        if len(channels) % 4 == 0:
-            yield
-    best = [channels[channel] for channel in np.sort(ranked[:DETECTING_CHANNELS])]
-    together = Signals(np.vstack([x.data for x in best]), ticks.sfreq, [x.gaps[0] for x in best], best[0].suspect)
+        signals = Signals.filled(x[None], ticks.sfreq)
+        channels.append((yield from hold_aside(signals, ticks.pace)))
+    together = _joined([channels[channel] for channel in np.sort(ranked[:DETECTING_CHANNELS])])
     yield
     beats = (yield from detect(together, ticks.pace)).beats
     if len(beats) < 3 or not beats.n_classes:
@@ -102,6 +101,16 @@ def study(history: list[Floats], ticks: Ticks, ranked: Ints, reported: Floats) -
             lessons.append(lesson)
     yield
     return _assemble(lessons, len(history), beats, ticks, reported) if lessons else None
+
+
+def _joined(channels: list[Signals]) -> Signals:
+    return replace(
+        channels[0],
+        data=np.vstack([signals.data for signals in channels]),
+        original=np.vstack([signals.original for signals in channels]),
+        gaps=[signals.gaps[0] for signals in channels],
+        missing=[signals.missing[0] for signals in channels],
+    )
 
 
 def _in_classes(beats: Beats) -> Beats:
@@ -121,7 +130,7 @@ def _learn_channel(signals: Signals, channel: int, beats: Beats, ticks: Ticks) -
     (found, before), window = learnt, Window.of(ticks)
     templates = np.zeros((beats.n_classes, found.shape[1]))
     templates[: len(found)] = found
-    rest = signals.data[0] - median(signals.data[0][::16])
+    rest = signals.original[0] - median(signals.original[0][::16])
     add_rows(rest, templates, beats.positions - before, beats.classes, -1.0)
     recorded = spans.outside(signals.gaps[0], len(rest))
     whitener = _whitener(rest, recorded, ticks)

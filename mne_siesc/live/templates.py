@@ -11,7 +11,7 @@ from ..sources.beat_list import Beats
 
 def learn_templates(signals: Signals, channel: int, beats: Beats, pace: Pace) -> Steps[tuple[Floats, int] | None]:
     """The template of each class at its latest size, and how many samples of it lie before the beat."""
-    clipped = clipped_samples(signals.data[channel], signals.gaps[channel], signals.sfreq * pace.scale)
+    clipped = clipped_samples(signals.original[channel], signals.gaps[channel], signals.sfreq * pace.scale)
     model = yield from learn_unclipped(signals, channel, beats, pace, clipped)
     if model is None:
         return None
