@@ -5,6 +5,7 @@ from ._registration import register as register
 from ._registration import unregister as unregister
 from .beats.find import find_beats as find_beats
 from .cancel.batch import cancel_ecg as cancel_ecg
+from .files.opening import read_raw as read_raw
 from .live.stream import StreamingCanceller as StreamingCanceller
 from .raw.clean import clean_ecg_siesc as clean_ecg_siesc
 from .raw.events import si_find_events as si_find_events

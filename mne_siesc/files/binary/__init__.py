@@ -1,0 +1,1 @@
+"""Binary formats, each turned into signals."""

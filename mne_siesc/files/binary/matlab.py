@@ -1,0 +1,310 @@
+"""Find the signals among MATLAB variables, by the labels, units, rates and times that lie beside them."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..columns import TIME, Heading, find_signals
+from ..labels import seconds_per
+from ..limits import MOST_COLUMNS, require_within
+from ..signals import Contents, Note, Signal, listed
+from .matfile import load_variables
+
+FEWEST_SAMPLES = 32  # a shorter array is a setting
+# Names of fields, in lower case and without underscores.
+RATE = re.compile(r"fs|sr|sf|sfreq|srate|fsamp(le|ling)?|samp(le|ling)?(rate|freq(uency)?)|freq(uency)?|rate|hz")
+LABELS = re.compile(
+    r"(ch|chan|channel|col|column|signal|muscle|var)?(labels?|names?|titles?)|channels?|muscles?|description"
+)
+UNITS = re.compile(r"(ch|chan|channel|y|data)?units?")
+SAMPLES = re.compile(r"data|values?|val|signals?|samples|raw|rawdata|x|y|trial")
+SETTINGS = re.compile(r"hdr|header|info|meta(data)?|params?|parameters|settings|config|cfg|chanlocs")
+
+Struct = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A signal, with the field that holds it and the field whose rate it was given."""
+
+    signal: Signal
+    field: str
+    rate_from: str
+    has_label: bool
+
+
+def read_matlab(path: Path, sfreq: float | None) -> Contents:
+    """The signals and events of a MATLAB file."""
+    variables = load_variables(path)
+    if {"data", "datastart", "dataend", "samplerate"} <= set(variables):
+        return _labchart(variables)
+    contents, candidates = Contents(), []
+    for trail, struct, outer in _structs(variables, (), []):
+        candidates += _read_struct(struct, trail, outer, contents)
+        require_within("channels", len(candidates), MOST_COLUMNS)
+    if not candidates:
+        raise ValueError(
+            f"None of its variables ({listed(list(variables))}) is a vector or matrix of samples. "
+            "Save a table, a timeseries or an array of three dimensions as a plain matrix."
+        )
+    kept = _of_one_length(candidates, contents.warnings)
+    contents.signals = [candidate.signal for candidate in kept]
+    fields = {candidate.field for candidate in kept}
+    contents.named = len(fields) > 1 or any(one.has_label or one.signal.kind != "misc" for one in kept)
+    return contents
+
+
+def _key(name: str) -> str:
+    return name.lower().replace("_", "")
+
+
+def _structs(
+    value: Any, trail: tuple[str, ...], outer: list[Struct]
+) -> Iterator[tuple[tuple[str, ...], Struct, list[Struct]]]:
+    """Every struct, with the names that lead to it and the structs around it, nearest first."""
+    if isinstance(value, dict):
+        yield trail, value, outer
+        for name, item in value.items():
+            yield from _structs(item, (*trail, name), [value, *outer])
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            yield from _structs(item, (*trail[:-1], f"{trail[-1]} {number}"), outer)
+
+
+def _facts(struct: Struct) -> Struct:
+    """A struct's fields by their keys, with those of a header within it."""
+    facts: Struct = {}
+    for name, value in struct.items():
+        if SETTINGS.fullmatch(_key(name)) and isinstance(value, dict):
+            facts = _facts(value) | facts
+        elif SETTINGS.fullmatch(_key(name)) and isinstance(value, list) and all(isinstance(v, dict) for v in value):
+            facts = {_key(key): [item.get(key) for item in value] for item in value[:1] for key in item} | facts
+        else:
+            facts[_key(name)] = value
+    return facts
+
+
+def _is_samples(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim in (1, 2) and max(value.shape) >= FEWEST_SAMPLES
+
+
+def _read_struct(struct: Struct, trail: tuple[str, ...], outer: list[Struct], contents: Contents) -> list[Candidate]:
+    facts, around = _facts(struct), [_facts(other) for other in outer]
+    if "title" in facts and "times" in facts and np.ndim(facts.get("values", 0)) != 1:
+        contents.notes += [Note(float(at), str(facts["title"])) for at in np.ravel(facts["times"]) if at != ""]
+        return []  # a channel of Spike2's events or spikes
+    arrays = {name: value for name, value in struct.items() if _may_be_signals(name, value)}
+    longest = max((max(value.shape) for value in arrays.values() if _is_samples(value)), default=0)
+    for name, value in struct.items():
+        if _is_events(value, longest) and not RATE.search(_key(name)):
+            arrays.pop(name, None)
+            # Whole numbers may count samples, and so give no annotations.
+            contents.notes += [Note(float(at), name) for at in value] if np.any(value % 1) else []
+    counts = Counter(_count(value) for value in arrays.values())
+    candidates = []
+    for name, value in arrays.items():
+        is_alone = counts[_count(value)] == 1
+        candidates += _read_field(name, value, trail, [facts, *around], is_alone, contents.warnings)
+    return candidates
+
+
+def _may_be_signals(name: str, value: Any) -> bool:
+    parts = value if _is_cell_of_arrays(value) else [value]
+    return any(map(_is_samples, parts)) and not TIME.search(name) and not RATE.fullmatch(_key(name))
+
+
+def _is_cell_of_arrays(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(part, np.ndarray | str | float) for part in value)
+
+
+def _count(value: Any) -> int:
+    """Of the channels in an array or a cell."""
+    return len(value) if isinstance(value, list) else min(np.atleast_2d(value).shape)
+
+
+def _is_events(value: Any, n_times: int) -> bool:
+    """Whether a value is a list of times, unevenly spaced and far fewer than the samples."""
+    if not isinstance(value, np.ndarray) or value.ndim != 1 or len(value) > n_times / 10:
+        return False
+    steps = np.diff(value.astype(float))
+    return bool(np.all(steps > 0) and (len(value) < FEWEST_SAMPLES or np.ptp(steps) > 0.01 * steps.mean()))
+
+
+def _read_field(
+    name: str, value: Any, trail: tuple[str, ...], scopes: list[Struct], is_alone: bool, warnings: list[str]
+) -> list[Candidate]:
+    """The signals of a vector, a matrix or a cell. ``is_alone`` if no other field has as many channels."""
+    facts, key = scopes[0], _key(name)
+    if isinstance(value, list) and all(np.ndim(part) == 2 for part in value):
+        blocks = [_columns(part, facts) for part in value]
+    else:
+        parts = value if isinstance(value, list) else [value]
+        blocks = [[column for part in parts for column in _columns(part, facts)]]
+    is_generic = bool(SAMPLES.fullmatch(key))
+    title = trail[-1] if is_generic and trail else name
+    candidates = []
+    for block, columns in enumerate(blocks):
+        count = len(columns)
+        require_within("channels", count, MOST_COLUMNS)
+        is_meant = is_alone or is_generic or "emg" in key
+        labels = _texts(facts, LABELS, key, count, is_meant, for_all=False)
+        units = _texts(facts, UNITS, key, count, is_meant, for_all=True) or [""] * count
+        rates, rate_from = _rates(scopes, trail, key, count)
+        if facts.get("interval") and "scale" in facts and columns[0].dtype.kind == "i":  # Spike2's 16-bit export
+            columns = [column * facts["scale"] + facts.get("offset", 0.0) for column in columns]
+        group = ".".join([*trail, name][-2:]) if not is_generic else title
+        headings = [
+            Heading(label, unit, group=group, mark=f"{group} {facts.get('type', '')!s:.40}")
+            for label, unit in zip(labels or [""] * count, units, strict=True)
+        ]
+        signals = _with_times(columns, headings, rates, facts, block, warnings)
+        for number, (signal, timed) in enumerate(signals, 1):
+            signal.label = signal.label or (title if len(signals) == 1 else f"{title} {number}")
+            signal.block = block
+            if isinstance(facts.get("start"), float) and "interval" in facts:
+                signal.start = facts["start"]
+            source = ".".join([*trail, name, str(number)]) if timed else rate_from
+            candidates.append(Candidate(signal, name, source, bool(labels)))
+    return candidates
+
+
+def _columns(part: Any, facts: Struct) -> list[NDArray[Any]]:
+    """The channels of an array. The longer dimension is time, unless the labels count that one."""
+    if not isinstance(part, np.ndarray) or part.ndim > 2:
+        return [np.empty(0)]
+    if part.ndim == 1:
+        return [part]
+    counts = {len(value) for key, value in facts.items() if LABELS.fullmatch(key) and isinstance(value, list)}
+    by_labels = [axis for axis in (0, 1) if part.shape[axis] in counts]
+    axis = by_labels[0] if len(by_labels) == 1 else int(np.argmin(part.shape))
+    return list(part.T if axis else part)
+
+
+def _is_own(pattern: re.Pattern[str], key: str, owner: str) -> bool:
+    """Whether a key is such as emg_fs or fs_emg, for the field emg or emg_data."""
+    for stem in {owner, re.sub("data|signals?|raw", "", owner)} - {""}:
+        if key != stem and any(
+            rest != key and pattern.fullmatch(rest) for rest in (key.removeprefix(stem), key.removesuffix(stem))
+        ):
+            return True
+    return False
+
+
+def _texts(facts: Struct, pattern: re.Pattern[str], owner: str, count: int, is_meant: bool, for_all: bool) -> list[str]:
+    """A text for each of a field's channels, from a field named for it or else from a general one."""
+    keys = [key for key in facts if _is_own(pattern, key, owner)]
+    keys += sorted((key for key in facts if pattern.fullmatch(key) and is_meant), key=lambda key: key == "description")
+    for value in (facts[key] for key in keys):
+        if isinstance(value, str) and value and (count == 1 or for_all):
+            return [value] * count
+        if isinstance(value, list) and len(value) == count and all(isinstance(item, str | list) for item in value):
+            return [item if isinstance(item, str) else "" for item in value]
+    return []
+
+
+def _rates(scopes: list[Struct], trail: tuple[str, ...], owner: str, count: int) -> tuple[list[float | None], str]:
+    """The rate of each channel, from the nearest struct that gives one, and which field that was."""
+    for depth, facts in enumerate(scopes):
+        owners = [owner, *map(_key, trail)]
+        own = [key for key in facts if any(_is_own(RATE, key, name) for name in owners)]
+        general = [key for key in facts if RATE.fullmatch(key)]
+        # A bare "frequency" may be a stimulus's, so a name that speaks of sampling comes first.
+        general.sort(key=lambda key: key in ("freq", "frequency", "rate", "hz"))
+        values = {key: facts[key] for key in own + general}
+        if isinstance(facts.get("isi"), float) and (unit := seconds_per(str(facts.get("isiunits")))):  # BIOPAC
+            values["isi"] = 1 / (facts["isi"] * unit or np.inf)
+        if isinstance(facts.get("interval"), float) and "values" in facts:  # Spike2
+            values["interval"] = 1 / (facts["interval"] or np.inf)
+        for key, value in values.items():
+            if isinstance(value, float) or (isinstance(value, np.ndarray) and value.shape == (count,)):
+                rates = [float(f"{rate:.12g}") for rate in np.broadcast_to(value, count)]
+                return [*rates], ".".join([*trail[: len(trail) - depth], key])
+    return [None] * count, ""
+
+
+def _with_times(
+    columns: list[NDArray[Any]],
+    headings: list[Heading],
+    rates: list[float | None],
+    facts: Struct,
+    block: int,
+    warnings: list[str],
+) -> list[tuple[Signal, bool]]:
+    """Each signal, and whether it has times: a vector beside it, a row of a matrix of times, or a column of its own."""
+    shape = len(columns), max(map(len, columns))
+    times: list[NDArray[Any]] = []
+    name = ""
+    for name, value in facts.items():
+        if TIME.search(name) and (isinstance(value, np.ndarray) or _is_cell_of_arrays(value)):
+            parts = value if isinstance(value, list) else [value]
+            own = [column for part in parts for column in _columns(part, {})]
+            own = own if len(own) in (1, shape[0]) and not block else own[block : block + 1]
+            if own and max(map(len, own)) == shape[1]:
+                times = own
+                break
+    unit = str(facts.get("timeunits", facts.get("timeunit", "")))
+    clock = Heading(name, unit or ("ms" if name.endswith("ms") else ""), role="time")
+    for heading, rate in zip(headings, rates, strict=True):
+        heading.sfreq = rate if len(set(rates)) > 1 else None
+    if len(times) > 1:
+        columns = [column for pair in zip(times, columns, strict=True) for column in pair]
+        headings = [one for heading in headings for one in (clock, heading)]
+    elif times:
+        columns, headings = [*times, *columns], [clock, *headings]
+    found = find_signals(columns, headings, rates[0] if len(set(rates)) == 1 else None)
+    warnings += found.warnings
+    return [(signal, index in found.timings) for index, signal in found.signals.items()]
+
+
+def _of_one_length(candidates: list[Candidate], warnings: list[str]) -> list[Candidate]:
+    """One rate beside arrays of different lengths is the EMG's, or else the longest's. The others are left out."""
+    groups = defaultdict(list)
+    for candidate in candidates:
+        groups[candidate.rate_from, candidate.signal.block].append(candidate)
+    strays = set()
+    for group in groups.values():
+        main = max(group, key=lambda one: (one.signal.kind == "emg", len(one.signal.samples)))
+        for one in group:
+            is_as_long = abs(len(one.signal.samples) / len(main.signal.samples) - 1) < 0.01
+            if not is_as_long and one.field != main.field:
+                strays.add(one)
+    if strays:
+        labels = [one.signal.label for one in candidates if one in strays]
+        warnings.append(f"Left out, as they differ in length and have no rate of their own: {listed(labels)}.")
+    return [one for one in candidates if one not in strays]
+
+
+def _labchart(variables: Struct) -> Contents:
+    """LabChart puts all channels and blocks end to end in one vector, and counts from 1."""
+
+    def texts(name: str) -> list[str]:
+        value = variables.get(name, [])
+        return [value] if isinstance(value, str) else value
+
+    titles, units = texts("titles"), texts("unittext")
+
+    def table(name: str, default: float) -> NDArray[Any]:
+        value = variables.get(name, np.full(np.size(variables["datastart"]), default))
+        return np.reshape(value, (len(titles), -1)).astype(float)
+
+    starts, ends, rates, unit_numbers = (
+        table(name, -1) for name in ("datastart", "dataend", "samplerate", "unittextmap")
+    )
+    scales, offsets = table("scaleunits", 1), table("scaleoffset", 0)
+    contents = Contents()
+    for block, channel in np.argwhere(starts.T > 0).tolist():
+        at = channel, block
+        samples = (variables["data"][int(starts[at]) - 1 : int(ends[at])] + offsets[at]) * scales[at]
+        unit = units[int(unit_numbers[at]) - 1] if unit_numbers[at] > 0 else ""
+        contents.signals.append(Signal(titles[channel], samples, float(rates[at]), unit, block=block))
+    if isinstance(variables.get("com"), np.ndarray):
+        tick_rates, comments = np.ravel(variables["tickrate"]), texts("comtext")
+        for _, block, tick, _, text in variables["com"].reshape(-1, 5).astype(int).tolist():
+            contents.notes.append(Note(tick / tick_rates[block - 1], comments[text - 1], block - 1))
+    return contents

@@ -1,0 +1,201 @@
+"""Gather a text into blocks: a header, and the columns of numbers under it."""
+
+from array import array
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.arrays import Floats, Ints
+from ..limits import MOST_HEADER_LINES, require_unpackable, require_within
+from .cells import CLOCK, COMMA, MISSING, NUMBER, POINT, TEXT, THOUSANDS, Cells
+from .text import Line, Piece, Text
+
+FEW_ROWS = 3  # so few lines of numbers, unlike the rows that follow, are part of a header
+MOST_WORDS = 20_000  # a column whose text changes more often holds no markers
+
+
+@dataclass(frozen=True)
+class Word:
+    """A cell of text in a row."""
+
+    row: int
+    line: int
+    text: str
+
+
+@dataclass
+class Column:
+    """The cells of one column of a block."""
+
+    numbers: array = field(default_factory=lambda: array("d"))  # up to the last piece that had any; NaN for no number
+    kinds: int = 0  # the bits of all its cells
+    marks: dict[int, Word] = field(default_factory=dict)  # the first cell of each kind of decimal mark
+    words: list[Word] = field(default_factory=list)  # each cell of text that differs from the one above
+    n_words: int = 0
+
+    @property
+    def values(self) -> Floats:
+        """The numbers, without a copy."""
+        return np.frombuffer(self.numbers)
+
+
+@dataclass
+class Block:
+    """Rows of numbers, with the lines above them."""
+
+    above: list[Line]
+    top: list[Line] = field(default_factory=list)  # the first few rows
+    columns: list[Column] = field(default_factory=list)
+    n_rows: int = 0
+    comments: list[Word] = field(default_factory=list)
+    empty_rows: list[tuple[int, int, int]] = field(default_factory=list)  # the row that follows, how many, and the line
+    widths: dict[int, tuple[int, int, int]] = field(default_factory=dict)  # by count of cells: rows, first line, last
+
+    @property
+    def header(self) -> list[Line]:
+        """The lines above that are not blank."""
+        return [line for line in self.above if line.cells]
+
+    @property
+    def width(self) -> int:
+        """Up to the last column that has numbers."""
+        kinds = [column.kinds & (NUMBER | CLOCK | MISSING) for column in self.columns]
+        return len(np.trim_zeros(kinds, "b"))
+
+
+def read_blocks(text: Text, warnings: list[str]) -> list[Block]:
+    """All blocks of a text. Lines after the last row are passed over."""
+    blocks: list[Block] = []
+    above: list[Line] = []
+    n_lines = n_bytes = 0
+    for piece in text.pieces():
+        n_bytes += len(piece.cells.data)
+        is_row = piece.is_row.copy()
+        if piece.is_last and _is_cut_short(piece):
+            is_row[-1] = False
+            warnings.append(f"Line {piece.first_line + len(is_row) - 1} seems cut short, and is left out.")
+        is_empty = np.zeros_like(is_row) if is_row.all() else _empty_lines(piece.cells)
+        wordy = np.flatnonzero(~is_row & ~is_empty)
+        n_lines += len(wordy)
+        require_within("lines of header and comments", n_lines, MOST_HEADER_LINES)
+        for before, after in pairwise([-1, *wordy, len(is_row)]):
+            rows = before + 1 + np.flatnonzero(is_row[before + 1 : after])
+            if len(rows):
+                if blocks and _are_comments(above, blocks[0]):
+                    blocks[-1].comments += [Word(blocks[-1].n_rows, line.number, line.text) for line in above]
+                else:
+                    blocks.append(Block(above))
+                above = []
+            if blocks and not above and after - before - 1 > len(rows):
+                _note_empty_rows(blocks[-1], piece, rows, before + 1 + np.flatnonzero(is_empty[before + 1 : after]))
+            if len(rows):
+                require_unpackable(8 * len(blocks[-1].columns) * blocks[-1].n_rows, n_bytes)
+                _add_rows(blocks[-1], text, piece, rows)
+            if after < len(is_row):
+                above.append(text.line(piece, int(after)))
+    if not blocks:
+        raise ValueError("It has no rows of numbers.")
+    return _without_false_starts(blocks)
+
+
+def _empty_lines(cells: Cells) -> NDArray[np.bool_]:
+    return np.bitwise_or.reduceat(cells.kinds, cells.firsts[:-1]) == 0
+
+
+def _are_comments(lines: list[Line], first: Block) -> bool:
+    """Whether lines between rows are comments, and not the header over again."""
+    if not all(line.is_comment for line in lines):
+        return False
+    return not (lines and first.above and lines[-1].text == first.above[-1].text)
+
+
+def _note_empty_rows(block: Block, piece: Piece, rows: Ints, empty: Ints) -> None:
+    """Keep the empty lines that might be rows of empty cells."""
+    if len(block.columns) > 1 or (len(rows) and np.diff(piece.cells.firsts[rows[0] : rows[0] + 2]) > 1):
+        empty = empty[np.diff(piece.cells.firsts)[empty] > 1]
+    following, firsts, counts = np.unique(np.searchsorted(rows, empty), return_index=True, return_counts=True)
+    lines = piece.first_line + empty[firsts]
+    block.empty_rows += zip((block.n_rows + following).tolist(), counts.tolist(), lines.tolist(), strict=True)
+
+
+def _add_rows(block: Block, text: Text, piece: Piece, rows: Ints) -> None:
+    cells = piece.cells
+    block.top += [text.line(piece, int(row)) for row in rows[: FEW_ROWS + 1 - len(block.top)]]
+    firsts = cells.firsts[rows]
+    widths = cells.firsts[rows + 1] - firsts
+    width = int(widths.max())
+    require_unpackable(16 * width * len(rows), len(cells.data))
+    for count in [width] if widths.min() == width else np.unique(widths).tolist():
+        lines = piece.first_line + rows[widths == count]
+        n_rows, first_line, _ = block.widths.get(count, (0, int(lines[0]), 0))
+        block.widths[count] = n_rows + len(lines), first_line, int(lines[-1])
+
+    if widths.min() == width and rows[-1] - rows[0] == len(rows) - 1:
+        span = slice(firsts[0], firsts[-1] + width)
+        kinds, values = cells.kinds[span].reshape(-1, width), cells.values[span].reshape(-1, width)
+    else:
+        indices = np.minimum(firsts[:, None] + np.arange(width), len(cells.kinds) - 1)
+        kinds, values = cells.kinds[indices] * (np.arange(width) < widths[:, None]), cells.values[indices]
+
+    def word(row: int, index: int) -> Word:
+        cell = text.decode(cells.text(firsts[row] + index))
+        return Word(block.n_rows + int(row), piece.first_line + int(rows[row]), cell)
+
+    block.columns += [Column() for _ in range(len(block.columns), width)]
+    for index, (column, own_kinds) in enumerate(zip(block.columns, np.ascontiguousarray(kinds.T), strict=False)):
+        found, own_values = int(np.bitwise_or.reduce(own_kinds)), values[:, index]
+        column.kinds |= found
+        if found & TEXT:
+            is_text = own_kinds == TEXT
+            column.n_words += int(is_text.sum())
+            is_text[1:] &= own_values[1:] != own_values[:-1]
+            words = [word(row, index) for row in np.flatnonzero(is_text)[: MOST_WORDS - len(column.words)]]
+            column.words += words
+        for mark in (POINT, COMMA, POINT | THOUSANDS, COMMA | THOUSANDS):
+            if found & mark == mark and mark not in column.marks:
+                has_mark = own_kinds & (POINT | COMMA | THOUSANDS) == mark
+                if has_mark.any():
+                    column.marks[mark] = word(int(has_mark.argmax()), index)
+        if found & (NUMBER | CLOCK):
+            column.numbers.frombytes(np.full(block.n_rows - len(column.numbers), np.nan).tobytes())
+            column.numbers.frombytes(np.where(own_kinds & (NUMBER | CLOCK), own_values, np.nan).tobytes())
+    block.n_rows += len(rows)
+
+
+def _is_cut_short(piece: Piece) -> bool:
+    """Whether the last line is a row that ends sooner than those before it, or within its last number."""
+    cells, rows = piece.cells, np.flatnonzero(piece.is_row)[-1000:]
+    if not piece.is_row[-1] or len(rows) <= FEW_ROWS:
+        return False
+    widths = cells.firsts[rows + 1] - cells.firsts[rows]
+    recent = widths[-FEW_ROWS - 1 : -1]
+    if cells.data.endswith((b"\n", b"\r")):
+        return bool(widths[-1] < widths[:-1].min())
+    if widths[-1] < recent.min():
+        return True
+    last = len(cells.kinds) - 1
+    others = cells.firsts[rows[:-1][widths[:-1] >= widths[-1]]] + widths[-1] - 1
+    if len(others) < FEW_ROWS or not (cells.kinds[others[-FEW_ROWS:]] & NUMBER).all() or cells.kinds[last] == MISSING:
+        return cells.text(last) == b"-"
+    if not cells.kinds[last] & NUMBER:
+        return True
+    others = others[cells.kinds[others] & NUMBER > 0]
+    lengths = cells.stops - cells.starts - (cells.values < 0)
+    values = cells.values[others]
+    is_far = abs(cells.values[last] - np.median(values)) > 10 * np.ptp(values) > 0  # 1.5e-0 for 1.5e-05
+    # Among a few rows, the last number may be the shortest by chance.
+    is_short = lengths[last] < lengths[others].min() and (len(others) >= 100 or np.ptp(lengths[others]) == 0)
+    return bool(is_short or is_far)
+
+
+def _without_false_starts(blocks: list[Block]) -> list[Block]:
+    """Give back to the header such lines as Vicon's rate, which is a number on its own."""
+    kept = [blocks[-1]]
+    for block in reversed(blocks[:-1]):
+        if block.n_rows <= FEW_ROWS and block.width != kept[-1].width:
+            kept[-1].above = [*block.above, *block.top, *kept[-1].above]
+        else:
+            kept.append(block)
+    return kept[::-1]
