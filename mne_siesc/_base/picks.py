@@ -41,7 +41,7 @@ def require_raw_or_epochs(name: str, inst: object) -> None:
 def resolve_picks(raw: BaseRaw, picks: Any, defaults: Sequence[str]) -> list[int]:
     """The indices of ``picks``, or of the first of the ``defaults`` types found. Bads count only if named."""
     names = _default_names(raw, defaults) if picks is None else picked_names(raw, picks)
-    info(f"Using {len(names)} channel{'s' * (len(names) > 1)}: {_listed([repr(str(name)) for name in names])}")
+    info(f"Using {len(names)} channel{'s' * (len(names) > 1)}: {listed(names)}")
     return [raw.ch_names.index(name) for name in names]
 
 
@@ -52,7 +52,7 @@ def picked_names(raw: BaseRaw, picks: Any) -> list[str]:
             stub = mne.io.RawArray(np.zeros((len(raw.ch_names), 1)), raw.info.copy())
             return list(dict.fromkeys(stub.pick(picks, exclude="bads").ch_names))
     except (ValueError, IndexError, RuntimeError) as error:
-        raise ValueError(plain(f"picks={picks!r} does not fit the channels {_described(raw)}: {error}")) from None
+        raise ValueError(plain(f"picks={picks!r} does not fit the channels {described(raw)}: {error}")) from None
 
 
 def _default_names(raw: BaseRaw, defaults: Sequence[str]) -> list[str]:
@@ -63,13 +63,19 @@ def _default_names(raw: BaseRaw, defaults: Sequence[str]) -> list[str]:
         if names := by_type or [name for name in good if re.search(NAMES[wanted], name, re.IGNORECASE)]:
             return names
     kinds = " or ".join(wanted.upper() for wanted in defaults)
-    raise ValueError(f"No {kinds} channel among {_described(raw)}. Pass picks=[...].")
+    raise ValueError(f"No {kinds} channel among {described(raw)}. Pass picks=[...].")
 
 
-def _described(raw: BaseRaw) -> str:
+def described(raw: BaseRaw) -> str:
+    """The channels and their types, for a message."""
     channels = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    return _listed([f"{str(name)!r} ({kind}{', marked bad' * (name in raw.info['bads'])})" for name, kind in channels])
+    return _joined([f"{str(name)!r} ({kind}{', marked bad' * (name in raw.info['bads'])})" for name, kind in channels])
 
 
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:MOST_LISTED]) + (f" and {len(items) - MOST_LISTED} more" if items[MOST_LISTED:] else "")
+def listed(names: Sequence[str], most: int = MOST_LISTED) -> str:
+    """Names for a message."""
+    return _joined([repr(str(name)) for name in names], most)
+
+
+def _joined(items: list[str], most: int = MOST_LISTED) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")

@@ -1,6 +1,7 @@
 """The command's arguments. Parsing them imports nothing heavy, so help and mistakes come back at once."""
 
 import argparse
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -8,6 +9,23 @@ from typing import NoReturn
 from .. import __version__
 
 PROGRAM = "mne-siesc"
+FORMATS = ("fif", "edf", "bdf", "csv")
+DESCRIPTION = "Remove the heartbeat from EMG recordings, with no ECG lead. With no file, clean a simulated one."
+EPILOG = f"""\
+channels:
+  Without --picks, it cleans the channels that the file marks as EMG, or else those
+  with EMG in their name. A file with one signal, or with no names, is cleaned whole.
+  For any other file, name the channels, or pass --picks all.
+
+output:
+  A table, an xlsx or a C3D comes back in its own form: trial.csv gives trial_clean.csv.
+  Any other file gives NAME_clean_raw.fif.
+
+examples:
+  {PROGRAM} trial.csv --picks all --report
+  {PROGRAM} night.edf -o night_clean.edf --beats
+  {PROGRAM} trials/ -o cleaned --learn-from trials/rest.csv
+"""
 
 
 class Mistake(Exception):
@@ -29,22 +47,21 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line."""
     parser = _Parser(
         PROGRAM,
-        description="Remove the heartbeat from EMG recordings, with no ECG lead. With no file, clean a simulated one.",
+        description=DESCRIPTION,
+        epilog=EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("files", nargs="*", type=Path, metavar="FILE", help="anything that mne.io.read_raw opens")
-    add("--picks", nargs="+", metavar="NAME", help="channels to clean, by name or type (default: the EMG channels)")
-    add("--out", metavar="PATH", help="a .fif or .edf file, or a folder (default: NAME_clean_raw.fif beside the input)")
-    add("--format", choices=("fif", "edf"), help="what to write where --out does not say (default: fif)")
+    add("files", nargs="*", type=Path, metavar="FILE", help='a recording, a folder of them, or a pattern as in "*.csv"')
+    add("--picks", nargs="+", metavar="NAME", help="channels to clean, by name or type, or all (default: see below)")
+    add("--sfreq", type=float, metavar="HZ", help="the sampling rate, for a file that does not tell it")
+    add("-o", "--out", metavar="PATH", help="a file, or a folder (default: beside the input)")
+    add("--format", choices=FORMATS, help="what to write where --out does not say; csv is a plain table")
     add("--overwrite", action="store_true", help="replace earlier output; an input is never replaced")
-    add(
-        "--report",
-        nargs="?",
-        const="",
-        metavar="HTML",
-        help="write a report with pictures (default: beside the output)",
-    )
+    add("--report", nargs="?", const="", metavar="HTML", help="write a page with pictures (default: beside the output)")
+    add("--beats", action="store_true", help="write the beats as a BIDS events table, beside the output")
+    add("--learn-from", type=Path, metavar="FILE", help="learn the heart from this recording of the same person")
     add("--method", choices=("adaptive", "paper"), default="adaptive", help="ours, or as published (default: adaptive)")
     add("--ecg-ch", metavar="NAME", help="take the beats from this channel")
     add("--heart-rate", nargs=2, type=float, default=(30, 220), metavar=("MIN", "MAX"), help="in bpm (default: 30 220)")
@@ -54,4 +71,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments = parser.parse_intermixed_args(argv)
     if arguments.jobs == 0:
         parser.error("--jobs must not be 0")
+    if arguments.sfreq is not None and not 0 < arguments.sfreq < math.inf:
+        parser.error(f"--sfreq must be a rate in Hz above zero, got {arguments.sfreq:g}")
     return arguments

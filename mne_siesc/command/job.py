@@ -1,30 +1,62 @@
 """Clean one file."""
 
-import importlib.util
+import shlex
 import threading
-import unicodedata
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 from mne.io import BaseRaw
 
-from .._base.arrays import Floats
-from ..raw.clean import clean_ecg_siesc
-from ..raw.computed import ComputedRaw
-from ..raw.fit import CardiacFit
-from ..raw.reading import read_span
-from ..raw.subtract import progress_bar
+from .._base.checks import plain
+from .._base.log import log_level, quiet
+from ..beats.across_blocks import Method
+from ..files.edf_copy import open_by_rate
+from ..files.edf_layout import WIDTHS
+from ..files.opened import Opened
+from ..files.opening import open_file
+from ..raw.events import si_find_events
+from ..raw.fit import CardiacFit, describe_fit
+from ..raw.subtract import Request, subtract
+from ..raw.unloaded import readable
 from .arguments import Mistake, one_line
-from .paths import require_writable, written_whole
+from .channels import by_rate, choose
+from .outputs import Groups, Output, write_beats, write_page
+from .paths import SUFFIXES
+from .writing import rehearse, require_replaceable
 
-# A recording with more values than this is cleaned from disk to disk, a block at a time.
-MOST_VALUES_IN_MEMORY = 2**23
+# A recording with more values than this is cleaned as it is written, a block at a time.
+MOST_VALUES_IN_MEMORY = 2**21
 # Warning filters and MNE's log level belong to the process, so each process cleans one file at a time.
 _ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Options:
+    """All on the command line that decides what an output holds."""
+
+    method: str
+    heart_rate: tuple[float, float]
+    picks: list[str] | None = None
+    ecg_ch: str | None = None
+    sfreq: float | None = None
+    plain: bool = False  # a plain table, even from a file that could be written back
+
+    def __str__(self) -> str:
+        settings = {
+            "method": self.method,
+            "heart-rate": ",".join(f"{limit:g}" for limit in self.heart_rate),
+            "picks": self.picks and ",".join(map(shlex.quote, sorted(self.picks))),
+            "ecg-ch": self.ecg_ch and shlex.quote(self.ecg_ch),
+            "sfreq": self.sfreq and f"{self.sfreq:.10g}",
+            "format": self.plain and "csv",
+        }
+        return " ".join(f"{name}={value}" for name, value in settings.items() if value)
 
 
 @dataclass(frozen=True)
@@ -34,99 +66,120 @@ class Job:
     source: Path
     output: Path
     report: Path | None
+    beats: Path | None
     overwrite: bool
-    options: dict[str, Any]  # for clean_ecg_siesc
+    options: Options
     inputs: tuple[Path, ...] = ()  # other files that must not be replaced
+    n_jobs: int = 1
+    writes_output: bool = True  # the demonstration does so only when asked
     verbose: str = "warning"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Result:
-    """How a job went."""
+    """How a job went. It has rows once its output is written, even if its report then failed."""
 
     job: Job
     rows: list[dict[str, Any]] = field(default_factory=list)
+    written: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str = ""
 
 
-def run_job(job: Job) -> Result:
-    """Do a job. A failure comes back as one line, so that in a cohort it is this file's alone."""
-    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+def run_job(job: Job, opened: Opened | None = None) -> Result:
+    """Do a job, on its source or on what is ``opened``. A failure is one line, and in a cohort this file's alone."""
+    result = Result(job)
+    try:
+        with collecting_warnings(result.warnings, job.verbose):
+            _clean(job, opened or open_source(job.source, job.options.sfreq), result)
+    except Exception as error:  # the readers raise nearly every type there is
+        result.error = plain(one_line(error))
+    return result
+
+
+@contextmanager
+def collecting_warnings(lines: list[str], verbose: str = "warning") -> Iterator[None]:
+    """Add each distinct warning to ``lines`` as it comes, in place of showing it."""
+
+    def collect(message: object, *where: object, **more: object) -> None:
+        if (line := plain(one_line(message))) not in lines:
+            lines.append(line)
+
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), mne.use_log_level("warning"), log_level(verbose):
         warnings.simplefilter("always", RuntimeWarning)
         warnings.filterwarnings("ignore", ".*MNE naming conventions")
-        try:
-            with mne.use_log_level(job.verbose):
-                rows = _clean(job).summary()
-        except Exception as error:  # MNE's readers raise nearly every type there is
-            return Result(job, error=one_line(error))
-    return Result(job, rows, list(dict.fromkeys(one_line(warning.message) for warning in caught)))
+        warnings.showwarning = collect
+        yield
 
 
-def write_report(fit: CardiacFit, title: str, target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Write an HTML report."""
-    with mne.use_log_level("warning"), written_whole(target, inputs, overwrite) as path:
-        report = mne.Report(title="mne-siesc")
-        fit.add_to_report(report, title)
-        report.save(path, open_browser=False)
-
-
-def write_recording(raw: BaseRaw, target: Path, inputs: Sequence[Path], overwrite: bool, double: bool = False) -> None:
-    """Write FIF or EDF, by the extension."""
-    _make_names_ascii(raw)
-    with written_whole(target, inputs, overwrite) as path:
-        if path.suffix.lower() == ".edf":
-            raw.export(path, fmt="edf", physical_range="channelwise", verbose="warning")
-        else:
-            _save_fif(raw, path, double)
-
-
-def _clean(job: Job) -> CardiacFit:
-    raw = _read(job.source)
-    inputs = [job.source, *job.inputs, *(Path(name) for name in raw.filenames if name)]
-    for target in filter(None, (job.output, job.report)):
-        require_writable(target, inputs, job.overwrite)
-    if job.output.suffix.lower() == ".edf" and not importlib.util.find_spec("edfio"):
-        raise Mistake("Writing EDF needs edfio. Run: pip install edfio")
-    lazy = len(raw.ch_names) * raw.n_times > MOST_VALUES_IN_MEMORY
-    cleaned, fit = clean_ecg_siesc(raw, lazy=lazy, return_fit=True, **job.options)
-    write_recording(cleaned, job.output, inputs, job.overwrite, double=raw.orig_format == "double")
-    if job.report:
-        write_report(fit, job.source.name, job.report, inputs, job.overwrite)
-    return fit
-
-
-def _read(source: Path) -> BaseRaw:
-    if not source.exists():
-        raise Mistake(f"There is no file {source}.")
-    if source.is_file() and not source.stat().st_size:
-        raise Mistake(f"{source} is empty.")
+def open_source(source: Path, sfreq: float | None) -> Opened:
+    """Open a file, and see that its end is there."""
+    opened = open_file(source, sfreq)
+    raws = [readable(raw) for raw in opened.raws]
     try:
-        raw = mne.io.read_raw(source, verbose="warning")
-        with mne.use_log_level("error"):
+        for raw in raws:
             raw.get_data(start=raw.n_times - 1)
     except Exception as error:
         raise Mistake(f"Cannot read {source}, which may be cut short or of another format: {one_line(error)}") from None
-    return raw
+    return replace(opened, raws=raws)
 
 
-def _make_names_ascii(raw: BaseRaw) -> None:
-    """MNE reads names that it can write to neither format."""
-    for name in [name for name in raw.ch_names if not name.isascii()]:
-        letters = (letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
-        plain = "".join(letter if letter.isascii() else "_" for letter in letters)
-        while plain in raw.ch_names:
-            plain += "_"
-        warnings.warn(f"Channel {name!r} is written as {plain!r}: names must be ASCII.", RuntimeWarning, stacklevel=1)
-        raw.rename_channels({name: plain})
+def clean_at_each_rate(opened: Opened, groups: Groups, options: Options, n_jobs: int) -> Iterator[tuple[Any, Any]]:
+    """For each group, the cleaned Raw and its fit."""
+    for raw, names in groups:
+        request = Request(names, Method.checked(options.method, options.heart_rate, None, raw.info["sfreq"]))
+        if options.ecg_ch in raw.ch_names:
+            request = replace(request, ecg_ch=options.ecg_ch)
+        elif options.ecg_ch:
+            request = replace(request, given=_beats_at_another_rate(opened, options, raw))
+        lazy = sum(len(each.ch_names) * each.n_times for each in opened.raws) > MOST_VALUES_IN_MEMORY
+        # The Raw is ours alone, so a lazy result needs no copy of it.
+        cleaned, done = subtract(raw, request, copy=not lazy, lazy=lazy, measure=True, n_jobs=n_jobs)
+        assert done is not None
+        yield cleaned, describe_fit(done)
 
 
-def _save_fif(raw: BaseRaw, path: Path, double: bool) -> None:
-    with progress_bar("Writing", round(raw.n_times / raw.info["sfreq"]), " seconds") as bar:
+def _clean(job: Job, opened: Opened, result: Result) -> None:
+    options, suffixes = job.options, (job.source.suffix.lower(), job.output.suffix.lower())
+    between_edfs = all(suffix in WIDTHS for suffix in suffixes)
+    if between_edfs:
+        opened = open_by_rate(job.source, opened.raws[0])
+    back = between_edfs or (suffixes[0] == suffixes[1] and opened.write_back is not None and not options.plain)
+    if not back and not job.output.name.lower().endswith(SUFFIXES):
+        raise Mistake(f"{job.source} cannot be written back in its own form. Pass --format fif or --format csv.")
+    groups = by_rate(opened, choose(opened, options.picks, options.ecg_ch, str(job.source)), options.heart_rate)
+    inputs = [job.source, *job.inputs, *opened.inputs]
+    output = Output(job.output, inputs, job.overwrite)
+    if job.writes_output:
+        output.prepare(opened, groups, back)
+    for target in filter(None, (job.beats, job.report)):
+        require_replaceable(target, inputs, job.overwrite)
+        rehearse(target)
 
-        def read(start: int, stop: int) -> Floats:
-            bar.update(round(stop / raw.info["sfreq"]) - bar.n)
-            return read_span(raw, None, start, stop)
+    cleaned, fits = zip(*clean_at_each_rate(opened, groups, options, job.n_jobs), strict=True)
+    if job.writes_output:
+        output.write([(raw, fit.ch_names) for raw, fit in zip(cleaned, fits, strict=True)])
+    result.rows += [row for fit in fits for row in fit.summary()]
+    result.written += output.paths
+    if job.beats:
+        write_beats(fits, job.beats, inputs, job.overwrite)
+        result.written.append(job.beats)
+    if job.report:
+        write_page(_report(job, list(fits), result.warnings), job.report, inputs, job.overwrite)
+        result.written.append(job.report)
 
-        counted = raw if raw.preload else ComputedRaw(raw, read)
-        counted.save(path, fmt="double" if double else "single", verbose="warning")
+
+def _beats_at_another_rate(opened: Opened, options: Options, raw: BaseRaw) -> Any:
+    """The beats of the ECG lead, as samples of a Raw that it is not part of."""
+    lead = next(other for other in opened.raws if options.ecg_ch in other.ch_names)
+    with quiet():
+        events = si_find_events(lead, [options.ecg_ch], heart_rate=options.heart_rate, reject_by_annotation=False)
+    samples = np.rint((events[:, 0] - lead.first_samp) * raw.info["sfreq"] / lead.info["sfreq"]).astype(np.int64)
+    return samples[samples < raw.n_times]
+
+
+def _report(job: Job, fits: list[CardiacFit], lines: list[str]) -> str:
+    from ..viz.report import report_page
+
+    settings = {"input": str(job.source), "output": str(job.output), "options": str(job.options)}
+    return report_page(fits, job.source.name, settings=settings, warnings=list(lines))

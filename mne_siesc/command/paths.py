@@ -1,16 +1,17 @@
-"""Where output goes, and how it gets there whole or not at all."""
+"""What the outputs are called."""
 
 import os
 import re
-import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
+from ..files.opening import WRITTEN_BACK
 from .arguments import Mistake
 
-SUFFIXES = (".fif", ".fif.gz", ".edf")
+# What can be written from any input.
+SUFFIXES = (".fif", ".fif.gz", ".edf", ".bdf", ".csv")
+FIF_ENDING = "_clean_raw.fif"
+_EXTENSION = r"([_-]raw)?\.[^.]+(\.gz)?$"
 
 
 def names_a_folder(out: str) -> bool:
@@ -18,46 +19,37 @@ def names_a_folder(out: str) -> bool:
     return Path(out).is_dir() or out.endswith(("/", os.sep)) or not Path(out).suffix
 
 
-def output_names(sources: list[Path], extension: str) -> list[str]:
+def ending_for(source: Path, format: str | None) -> str:
+    """What follows the name of a source in that of its output."""
+    if format is None and source.suffix.lower() in WRITTEN_BACK:
+        return f"_clean{source.suffix}"
+    return FIF_ENDING if format in (None, "fif") else f"_clean.{format}"
+
+
+def is_output(name: str) -> bool:
+    """Whether a file has a name that the command gives."""
+    return bool(re.search(r"_clean(_[\d.]+Hz)?(\w*_events|\w*_report|_raw(-\d+)?)?\.\w+(\.gz)?$", name))
+
+
+def output_names(sources: list[Path], format: str | None) -> list[str]:
     """A file name for each source. Where two would share one, both are named by as much of their path as differs."""
-    stems = [re.sub(r"([_-]raw)?\.[^.]+(\.gz)?$", "", source.name) for source in sources]
-    counts = Counter(stem.lower() for stem in stems)
-    if clashing := [source for source, stem in zip(sources, stems, strict=True) if counts[stem.lower()] > 1]:
+    names = {source: re.sub(_EXTENSION, "", source.name) + ending_for(source, format) for source in sources}
+    counts = Counter(name.lower() for name in names.values())
+    if clashing := [source for source, name in names.items() if counts[name.lower()] > 1]:
         root = os.path.commonpath([source.parent for source in clashing])
-        longer = {source: "_".join(source.relative_to(root).parts).replace(".", "_") for source in clashing}
-        stems = [longer.get(source, stem) for source, stem in zip(sources, stems, strict=True)]
-    if len({stem.lower() for stem in stems}) < len(stems):
+        for source in clashing:
+            names[source] = "_".join(source.relative_to(root).parts).replace(".", "_") + ending_for(source, format)
+    if len({name.lower() for name in names.values()}) < len(sources):
         raise Mistake("Two of the files would be written to one name. Rename one, or clean them into separate folders.")
-    return [stem + ("_clean_raw.fif" if extension == "fif" else "_clean.edf") for stem in stems]
+    return list(names.values())
 
 
-def report_beside(output: Path) -> Path:
-    """The default path of an output's report."""
-    return output.with_name(re.sub(r"(_raw)?\.[^.]+(\.gz)?$", "", output.name) + "_report.html")
+def stem_of(output: Path) -> str:
+    """What the report and the events of an output are named after."""
+    return re.sub(r"(_raw)?\.[^.]+(\.gz)?$", "", output.name)
 
 
-def require_writable(target: Path, inputs: Iterable[Path], overwrite: bool) -> None:
-    """Refuse to replace an input, or without leave anything else."""
-    if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
-        raise Mistake(f"{target} is an input, which is never replaced. Choose another --out.")
-    if target.is_dir():
-        raise Mistake(f"{target} is a folder. Choose another name.")
-    if target.exists() and not overwrite:
-        raise Mistake(f"{target} exists. Pass --overwrite to replace it.")
-
-
-@contextmanager
-def written_whole(target: Path, inputs: Iterable[Path] = (), overwrite: bool = True) -> Iterator[Path]:
-    """Yield a path to write to. Only if that succeeds does it become ``target``, with any parts written beside it."""
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
-            yield Path(folder, target.name)
-            # A large FIF has several parts. The first goes last, so that its presence means that all are there.
-            parts = sorted(Path(folder).iterdir(), key=lambda part: part.name == target.name)
-            for part in parts:
-                require_writable(target.with_name(part.name), inputs, overwrite)
-            for part in parts:
-                part.replace(target.with_name(part.name))
-    except OSError as error:
-        raise Mistake(f"Cannot write {target}: {error.strerror or f'the disk may be full ({error})'}.") from None
+def at_rate(output: Path, sfreq: float) -> Path:
+    """Where the channels of a further rate go, in a format that holds one rate."""
+    stem = stem_of(output)
+    return output.with_name(f"{stem}_{sfreq:g}Hz{output.name.removeprefix(stem)}")

@@ -1,5 +1,6 @@
 """What the command prints of a result."""
 
+import math
 import sys
 from typing import Any
 
@@ -8,28 +9,31 @@ from .job import Result
 
 
 def print_result(result: Result, one_of_many: bool = False) -> None:
-    """A line for each channel, or one line for a failure."""
+    """A line for each channel and each file written, or one line for a failure."""
     name = f"{result.job.source}: " if one_of_many else ""
-    if result.error:
-        print(f"{PROGRAM}: error: {name}{result.error}", file=sys.stderr)
-        return
-    for warning in result.warnings:
-        print(f"{PROGRAM}: warning: {name}{warning}", file=sys.stderr)
+    for warning in result.warnings if result.rows else ():
+        print_warning(name + warning)
     for row in result.rows:
         print(name + channel_line(row))
-    for path in filter(None, (result.job.output, result.job.report)):
+    for path in result.written:
         print(f"Wrote {path}")
+    if result.error:
+        print(f"{PROGRAM}: error: {name}{result.error}", file=sys.stderr)
+
+
+def print_warning(line: str) -> None:
+    """One line on the error stream."""
+    print(f"{PROGRAM}: warning: {line}", file=sys.stderr)
 
 
 def channel_line(row: dict[str, Any]) -> str:
-    """One row of `CardiacFit.summary` in words."""
+    """One row of `CardiacFit.summary` in words. A short trial may have too few beats for a rate or a ratio."""
     if not row["heart_found"]:
         return f"{row['channel']}: no heartbeat found, left unchanged"
-    before, after = row["locked_before_db"], row["locked_after_db"]
-    excess_before, excess_after = 10 ** (before / 10) - 1, max(10 ** (after / 10) - 1, 0)
-    gone = f" ({max(1 - excess_after / excess_before, 0):.1%} removed)" if before > 1 else ""
-    check = f". Check: {row['concerns']}" if row["concerns"] else ""
-    return (
-        f"{row['channel']}: {row['beats']} beats, {row['heart_rate_bpm']:.0f} bpm, "
-        f"beat-locked power {before:+.1f} dB before and {after:+.1f} dB after{gone}{check}"
-    )
+    line = f"{row['channel']}: {row['beats']} beat{'s' * (row['beats'] != 1)}"
+    if math.isfinite(row["heart_rate_bpm"]):
+        line += f", {row['heart_rate_bpm']:.0f} bpm"
+    before, after = (10 ** (row[f"locked_{when}_db"] / 20) for when in ("before", "after"))
+    if math.isfinite(before + after):
+        line += f". RMS at the beats was {before:.2f} times that between them, and is now {after:.2f} times"
+    return line + (f". Check: {row['concerns']}" if row["concerns"] else "")

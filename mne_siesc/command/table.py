@@ -1,69 +1,144 @@
-"""A cohort's summary table: a row for each file and channel."""
+"""A cohort's summary table: a row for each file and channel. Whatever the user added to it stays."""
 
 import csv
 import io
 import math
 import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .arguments import Mistake
-from .paths import written_whole
+from filelock import FileLock
 
-COLUMNS = (
-    "file",
-    "output",
-    "status",
-    "channel",
-    "heart_found",
-    "beats",
-    "heart_rate_bpm",
-    "locked_before_db",
-    "locked_after_db",
-    "concerns",
-)
+from .arguments import Mistake
+from .writing import written_whole
+
+TABLE_NAME = "summary.csv"
+DECIMAL_COLUMNS = ("heart_rate_bpm", "locked_before_db", "locked_after_db")
+# A table of version 1 has only these. The others are added when it is opened, under names that no user's column has.
+FIRST_COLUMNS = ("file", "output", "status", "channel", "heart_found", "beats", *DECIMAL_COLUMNS, "concerns")
+VERSION, OPTIONS = "siesc_version", "siesc_options"
+COLUMNS = (*FIRST_COLUMNS, VERSION, OPTIONS)
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 NOT_TEXT = re.compile(
     r"""[\s=+\-@'".,($€£#\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\D{0,7}\d+$""", re.I
 )
+DECIMAL = re.compile(r"-?\d+([.,])\d+")
+# The status of a row that stays only for the user's cells in it.
+SUPERSEDED = "superseded"
 
-Row = dict[str, str]
+# Our cells stand under their column's name. The user's stand under its place, since headings may repeat or be empty.
+Row = dict[str | int, str]
 
 
 def as_cell(value: Any) -> str:
     """A value as it stands in the table. Text that a spreadsheet would not leave alone gets an apostrophe first."""
     if isinstance(value, str):
-        return f"'{value}" if NOT_TEXT.match(value) else value
+        text = value.encode(errors="backslashreplace").decode()  # a file's name need not be UTF-8
+        return f"'{text}" if NOT_TEXT.match(text) else text
     return "" if isinstance(value, float) and math.isnan(value) else str(value)
 
 
 def from_cell(cell: str) -> str:
     """Undo `as_cell` for text."""
-    return cell.removeprefix("'")
+    return re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda escape: chr(int(escape[1], 16)), cell.removeprefix("'"))
 
 
-def read_table(path: Path) -> list[Row]:
-    """The rows of an earlier run, also if a spreadsheet has saved them since, with columns of the user's own."""
-    if not path.exists():
-        return []
+@dataclass
+class Table:
+    """The table in memory, where our numbers always have a decimal point."""
+
+    headings: list[str] = field(default_factory=lambda: list(COLUMNS))
+    rows: list[Row] = field(default_factory=list)
+    delimiter: str = ","  # any other goes with decimal commas
+
+    @classmethod
+    def read(cls, path: Path) -> "Table":
+        """The table of earlier runs, also as a spreadsheet has saved it since."""
+        if not path.exists():
+            return cls()
+        delimiter, headings, lines = _split(path)
+        headings += [""] * (max(map(len, lines), default=0) - len(headings))
+        table = cls(headings + [column for column in COLUMNS if column not in headings])
+        keys = table._keys()
+        table.rows = [dict(zip(keys, line + [""] * (len(keys) - len(line)), strict=True)) for line in lines]
+        ours = [row[column] for row in table.rows for column in DECIMAL_COLUMNS]
+        marks = _decimal_marks(ours) or _decimal_marks([cell for line in lines for cell in line])
+        table.delimiter = delimiter if "," in marks else ","
+        for row in table.rows:
+            row |= _with_mark(row, ".")
+        return table
+
+    def write(self, path: Path) -> None:
+        """Replace the file. The byte-order mark tells a spreadsheet that it is UTF-8."""
+        keys, mark = self._keys(), "." if self.delimiter == "," else ","
+        rows = sorted(self.rows, key=lambda row: (not row["file"], row["file"]))
+        with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
+            writer = csv.writer(file, delimiter=self.delimiter)
+            writer.writerow(self.headings)
+            writer.writerows([cells[key] for key in keys] for cells in (row | _with_mark(row, mark) for row in rows))
+
+    def add(self, values: dict[str, Any]) -> None:
+        """Add a row."""
+        self.rows.append(self._row(values))
+
+    def replace(self, outdated: Callable[[Row], bool], values: list[dict[str, Any]]) -> None:
+        """Put new rows in place of some. The user's cells move to the row of the same channel, or keep their row."""
+        new, blank = [self._row(row) for row in values], self._row({})
+        kept = [row for row in self.rows if not outdated(row)]
+        for old in filter(outdated, self.rows):
+            notes: Row = {key: cell for key, cell in old.items() if isinstance(key, int) and cell}
+            heirs = (row for row in new if old["channel"] in (row["channel"], "") and not any(map(row.get, notes)))
+            if heir := next(heirs, None):
+                heir |= notes
+            elif notes:
+                kept.append(blank | notes | {"file": old["file"], "channel": old["channel"], "status": SUPERSEDED})
+        self.rows = kept + new
+
+    def _row(self, values: dict[str, Any]) -> Row:
+        return {key: as_cell(values.get(key, "")) if isinstance(key, str) else "" for key in self._keys()}
+
+    def _keys(self) -> list[str | int]:
+        return [
+            heading if heading in COLUMNS and self.headings.index(heading) == place else place
+            for place, heading in enumerate(self.headings)
+        ]
+
+
+@contextmanager
+def edited_table(folder: Path) -> Iterator[Table]:
+    """Read the table, and write it when the block ends. Other runs wait meanwhile, so none loses another's rows."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as held:
+        with suppress(NotImplementedError):  # not every file system has locks
+            held.enter_context(FileLock(folder / f".{TABLE_NAME}.lock"))
+        table = Table.read(folder / TABLE_NAME)
+        yield table
+        table.write(folder / TABLE_NAME)
+
+
+def _split(path: Path) -> tuple[str, list[str], list[list[str]]]:
+    """The delimiter, the headings, and the lines that are not empty."""
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         raise Mistake(f"{path} was saved in an encoding that it does not name. Save it as CSV UTF-8.") from None
     for delimiter in ",;\t":
-        reader = csv.DictReader(
-            io.StringIO(text.lstrip(), newline=""), delimiter=delimiter, restval="", restkey="extra"
-        )
-        if set(COLUMNS) <= set(reader.fieldnames or ()):
-            return [row for row in reader if any(str(cell).strip() for cell in row.values())]
+        with suppress(csv.Error):
+            reader = csv.reader(io.StringIO(re.sub(r"^\s*sep=.", "", text), newline=""), delimiter=delimiter)
+            lines = [line for line in reader if any(cell.strip() for cell in line)]
+            if lines and set(FIRST_COLUMNS) <= set(lines[0]):
+                return delimiter, lines[0], lines[1:]
     raise Mistake(f"{path} is not a summary that this command wrote. Move it, or choose another --out.")
 
 
-def write_table(path: Path, rows: list[Row]) -> None:
-    """Replace the table. The byte-order mark tells a spreadsheet that it is UTF-8."""
-    columns = list(dict.fromkeys([*COLUMNS, *(column for row in rows for column in row)]))
-    with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8-sig", errors="replace") as file:
-        writer = csv.DictWriter(file, columns)
-        writer.writeheader()
-        writer.writerows(sorted(rows, key=lambda row: row["file"]))
+def _decimal_marks(cells: list[str]) -> set[str]:
+    return {number[1] for number in map(DECIMAL.fullmatch, cells) if number}
+
+
+def _with_mark(row: Row, mark: str) -> Row:
+    """Our decimal numbers in a row, with this mark."""
+    return {key: re.sub("[.,]", mark, row[key]) for key in DECIMAL_COLUMNS if DECIMAL.fullmatch(row[key])}

@@ -18,7 +18,7 @@ from ..beats.given import checked_samples
 from ..scalespace.params import SIParams
 from .fit import describe_fit
 from .reading import BREAKS
-from .subtract import Request, subtract
+from .subtract import Request, check_options, subtract
 
 # Past any sample of any recording.
 FOREVER = 2**53
@@ -95,6 +95,7 @@ def clean_ecg_siesc(
     require_raw_or_epochs("raw", raw)
     choice = Method.checked(method, heart_rate, params, raw.info["sfreq"])
     _check_beat_source(raw, events, ecg_ch)
+    check_options(raw, copy, lazy, n_jobs)
     names = _names_to_clean(raw, picks, ecg_ch)
     given = None if events is None else _event_samples(raw, events)
     request = Request(names, choice, skip_by_annotation, given, ecg_ch)

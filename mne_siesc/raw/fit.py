@@ -126,9 +126,8 @@ class CardiacFit:
         annotations : mne.Annotations
             The recording's own annotations and the beats, for ``raw.set_annotations``.
         """
-        names = ["beat" if label == 0 else "beat/odd" if label == ODD else f"beat/{label}" for label in self.classes]
         own = settable_annotations(self.original) if self._annotations is None else self._annotations
-        return with_beats(own, self.original, self.events[:, 0], names)
+        return with_beats(own, self.original, self.events[:, 0], beat_names(self.classes))
 
     def plot(
         self,
@@ -202,6 +201,11 @@ class CardiacFit:
             f"{long:.0%} of intervals long enough to hide a beat": long > MAX_LONG_SHARE,
         }
         return [reason for reason, failed in checks.items() if failed]
+
+
+def beat_names(classes: Ints) -> list[str]:
+    """What beats of these classes are called in annotations and tables."""
+    return ["beat" if label == 0 else "beat/odd" if label == ODD else f"beat/{label}" for label in classes]
 
 
 def describe_fit(done: Subtraction) -> CardiacFit:

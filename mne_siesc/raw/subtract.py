@@ -59,8 +59,10 @@ def subtract(
     measure: bool = False,
     n_jobs: int | None = None,
 ) -> tuple[Any, Subtraction | None]:
-    """The cleaned Raw or Epochs, and with ``measure`` what was done to it."""
-    _check_options(inst, copy, lazy, n_jobs)
+    """The cleaned Raw or Epochs, and with ``measure`` what was done to it.
+
+    With ``lazy`` and without ``copy``, the result reads from ``inst`` itself, which must then stay as it is.
+    """
     if isinstance(inst, BaseRaw):
         return _from_raw(inst, request, copy, lazy, measure, n_jobs)
     epochs = inst.copy() if copy else inst
@@ -86,7 +88,8 @@ def progress_bar(label: str, total: int, unit: str) -> tqdm:
     return tqdm(desc=label, total=total, unit=unit, delay=PATIENCE_SECONDS, disable=hide, leave=False, mininterval=0.5)
 
 
-def _check_options(inst: BaseRaw | BaseEpochs, copy: bool, lazy: bool, n_jobs: int | None) -> None:
+def check_options(inst: BaseRaw | BaseEpochs, copy: bool, lazy: bool, n_jobs: int | None) -> None:
+    """Refuse what a user cannot mean."""
     if lazy and not copy:
         raise ValueError("lazy=True returns a new Raw, so it cannot work in place. Leave out copy=False.")
     if lazy and not isinstance(inst, BaseRaw):

@@ -1,18 +1,29 @@
 import csv
 import os
+import re
+import signal
+import subprocess
+import sys
 from pathlib import Path
+from urllib.parse import unquote
 
 import mne
 import pytest
 
 from mne_siesc.__main__ import main
-from mne_siesc.command import cohort
+from mne_siesc.command import cohort, workers, writing
 from mne_siesc.command.table import as_cell
 
 from helpers import as_raw, error, mixed, truth
 
 SIMULATION = truth(15, n_channels=2)
 FILES = ["a/emg_raw.fif", "b/emg_raw.fif", "broken.fif", "=c_raw.fif"]
+ON_THIS_MACHINE = {
+    "host": "127.0.0.1",
+    "scheduler_port": 0,
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -49,8 +60,7 @@ def test_a_bad_file_fails_alone(jobs, capsys):
 
 def test_on_a_cluster():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, scheduler_port=0, **options) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **ON_THIS_MACHINE) as cluster:
         assert main([*FILES, "--out", "out", "--scheduler", cluster.scheduler_address]) == 1
     check_results()
 
@@ -102,10 +112,181 @@ def test_a_table_in_an_unnamed_encoding_is_not_guessed_at(capsys):
     assert Path("out/summary.csv").read_bytes() == saved
 
 
-def test_a_killed_worker_gets_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(cohort, "run_job", lambda job: os._exit(1))
+def test_a_killed_worker_gets_one_line(monkeypatch, capfd):
+    def die_while_writing(job):
+        with writing.written_whole(job.output) as path:
+            path.write_text("half")
+            os._exit(1)
+
+    monkeypatch.setattr(workers, "run_job", die_while_writing)
     assert main([*FILES, "--out", "out", "--jobs", "2"]) == 1
-    assert "A worker was killed" in capsys.readouterr().err
+    (line,) = capfd.readouterr().err.splitlines()
+    assert "A worker was killed" in line
+    assert not list(Path("out").rglob("*.fif"))
+    assert table() == []
+
+
+def test_a_lost_scheduler_is_named(monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 1)
+    impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"})
+    with (
+        impatient,
+        distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **ON_THIS_MACHINE) as cluster,
+    ):
+        waiting = distributed.as_completed
+
+        def after_the_loss(futures, **options):
+            cluster.sync(cluster.scheduler.close)
+            return waiting(futures, **options)
+
+        monkeypatch.setattr(distributed, "as_completed", after_the_loss)
+        assert main([*FILES, "--out", "out", "--scheduler", cluster.scheduler_address]) == 1
+    assert re.search(r"error: The Dask scheduler at \S+ was lost", capsys.readouterr().err)
+    assert table() == []
+
+
+def cells(delimiter=","):
+    with Path("out/summary.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file, delimiter=delimiter))
+
+
+def save_cells(lines, delimiter=","):
+    with Path("out/summary.csv").open("w", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file, delimiter=delimiter).writerows(lines)
+
+
+def test_a_table_of_version_1_opens_whole(capsys):
+    headings = "file,output,status,channel,heart_found,beats,heart_rate_bpm,locked_before_db,locked_after_db,concerns"
+    lines = [
+        [*headings.split(","), "version"],
+        [
+            str(Path(FILES[0]).absolute()),
+            "emg_clean_raw.fif",
+            "cleaned",
+            "'=1+1",
+            "True",
+            "18",
+            "71.5",
+            "20.1",
+            "-0.3",
+            "",
+            "mine",
+        ],
+        ["/gone/x.edf", "", "failed", "", "", "", "", "", "", "There is no file /gone/x.edf.", ""],
+    ]
+    Path("out").mkdir()
+    Path("out/emg_clean_raw.fif").write_text("earlier")
+    save_cells(lines)
+    assert main([*FILES[:2], "--out", "out"]) == 0
+    assert "made with unrecorded options" in capsys.readouterr().out
+    assert cells()[0] == [*lines[0], "siesc_version", "siesc_options"]
+    assert all([*line, "", ""] in cells() for line in lines[1:])
+    assert Path("out/emg_clean_raw.fif").read_text() == "earlier"
+    assert [row["output"] for row in table() if row["siesc_version"]] == ["b_emg_raw_fif_clean_raw.fif"] * 2
+
+
+def test_what_the_user_added_outlasts_cleaning_again():
+    main([*FILES[2:], "--out", "out"])
+    headings, *rows = cells()
+    added = [["note", *headings, "note", "", "status"]]
+    added += [[f"a{n}", *row, f"=b{n}", "no heading", "seen", "beyond"] for n, row in enumerate(rows)]
+    save_cells([*added, ["a line of my own"]])
+    Path("broken.fif").write_bytes(Path(FILES[0]).read_bytes())
+    assert main([*FILES[2:], "--out", "out", "--overwrite", "--picks", "=1+1"]) == 0
+    after = cells()
+    assert after[0] == [*added[0], ""]
+    assert sorted([line[0], *line[-4:]] for line in after[1:-1]) == [[line[0], *line[-4:]] for line in added[1:]]
+    assert {line[0]: line[3] for line in after[1:-1]} == {"a0": "cleaned", "a1": "superseded", "a2": "cleaned"}
+    assert after[-1][0] == "a line of my own"
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(";", ","), ("\t", ","), (",", ".")])
+def test_one_decimal_mark(delimiter, mark):
+    main([FILES[0], "--out", "out"])
+    save_cells([[re.sub(r"^(-?\d+)\.(\d+)$", r"\1,\2", cell) for cell in line] for line in cells()], delimiter)
+    assert main([FILES[3], "--out", "out"]) == 0
+    numbers = [cell for line in cells(delimiter)[1:] for cell in line[6:9]]
+    assert len(numbers) == 12
+    assert {re.sub(r"[-\d]", "", number) for number in numbers} == {mark}
+
+
+def test_a_skipped_output_that_was_made_otherwise_is_warned_of(capsys, monkeypatch):
+    def warnings_of(*options):
+        assert main([FILES[0], "--out", "out", *options]) == 0
+        return [line for line in capsys.readouterr().err.splitlines() if "--overwrite" in line]
+
+    assert warnings_of() == warnings_of("--jobs", "2", "--heart-rate", "30.0", "220") == []
+    assert "method=adaptive" in warnings_of("--method", "paper")[0]
+    assert "picks=emg" in warnings_of("--picks", "emg")[0]
+    assert "events.tsv was not written" in warnings_of("--beats")[0]
+    monkeypatch.setattr(cohort, "__version__", "9.9")
+    assert "this is 9.9" in warnings_of()[0]
+
+
+@pytest.mark.parametrize("overwrite", [[], ["--overwrite"]])
+def test_a_run_in_the_middle_of_another_keeps_rows_and_outputs(monkeypatch, overwrite):
+    run_job, second = workers.run_job, [[FILES[1], FILES[3], "--out", "out", *overwrite]]
+
+    def interleaved(job):
+        if second:
+            assert main(second.pop()) == 0
+        return run_job(job)
+
+    monkeypatch.setattr(workers, "run_job", interleaved)
+    main([FILES[2], FILES[0], FILES[3], "--out", "out", *overwrite])
+    check_results()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's file names")
+def test_a_name_that_is_not_utf8_is_known_again(capsys):
+    name = os.fsdecode(b"caf\xe9_raw.fif")
+    Path(FILES[0]).rename(name)
+    assert main([name, "--out", "out", "--report"]) == main([name, "--out", "out"]) == 0
+    assert "skipped" in capsys.readouterr().out
+    assert [row["status"] for row in table()] == ["cleaned"] * 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGXCPU"])
+def test_a_stopped_run_leaves_whole_files_only(monkeypatch, name):
+    number, save = getattr(signal, name), mne.io.BaseRaw.save
+
+    def stopped_in_the_second(raw, path, **options):
+        save(raw, path, **options)
+        if options["tmax"] is None and path.name.startswith("b_"):
+            assert signal.getsignal(number) != signal.SIG_DFL
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(mne.io.BaseRaw, "save", stopped_in_the_second)
+    before = signal.signal(number, signal.SIG_DFL)
+    assert main([*FILES, "--out", "out"]) == 130
+    assert signal.signal(number, before) == signal.SIG_DFL
+    assert [path.name for path in Path("out").rglob("*.fif")] == ["a_emg_raw_fif_clean_raw.fif"]
+    assert [row["status"] for row in table()] == ["cleaned"] * 2
+
+
+def test_what_a_killed_run_left_is_swept_but_not_what_is_being_written():
+    script = (
+        "import os, pathlib; from mne_siesc.command.writing import written_whole\n"
+        "with written_whole(pathlib.Path('out/dead.fif')) as path: path.touch(); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert list(Path("out").rglob("dead.fif"))
+    with writing.written_whole(Path("out/alive.txt")) as path:
+        path.touch()
+        assert main([FILES[0], "--out", "out"]) == 0
+    assert not [path for path in Path("out").iterdir() if path.is_dir()]
+    assert Path("out/alive.txt").exists()
+
+
+def test_one_page_for_the_cohort_with_the_files_of_earlier_runs():
+    main([FILES[0], "--out", "out", "--report"])
+    main([*FILES[2:], "--out", "out", "--report"])
+    page = Path("out/cohort_report.html").read_text(encoding="utf-8")
+    links = [unquote(link) for link in re.findall(r'href="([^"]+_report.html)"', page)]
+    assert set(links) == {"emg_clean_report.html", "=c_clean_report.html"}
+    assert "Cannot read" in page
 
 
 def test_someone_elses_table_is_left_alone(capsys):

@@ -1,19 +1,24 @@
 import errno
 import os
 import re
+import shutil
 import subprocess
 import sys
 from functools import partialmethod
 from pathlib import Path
+from types import SimpleNamespace
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_siesc import clean_ecg_siesc
+from mne_siesc import clean_ecg_siesc, si_find_events
 from mne_siesc.__main__ import main
 from mne_siesc.command import job
+from mne_siesc.files.edf_export import EdfWriter
+from mne_siesc.files.fif import FifWriter
 
 from helpers import DATA, as_raw, error, mixed, needs_data, noise, truth
 
@@ -48,9 +53,11 @@ def refused(capsys, *arguments):
 
 def test_cleans_beside_the_input(source, capsys):
     assert main([str(source)]) == 0
-    assert re.search(
-        r"Dia: 24 beats, 7\d bpm, beat-locked power \+2\d.\d dB before .* removed", capsys.readouterr().out
+    said = re.search(
+        r"Dia: 24 beats, 7\d bpm. RMS at the beats was (\S+) .* now (\S+) times\n", capsys.readouterr().out
     )
+    fit = clean_ecg_siesc(mne.io.read_raw(source), return_fit=True)[1]
+    assert_allclose(20 * np.log10([float(said[1]), float(said[2])]), [*fit.locked_before, *fit.locked_after], atol=0.06)
     before, after = mne.io.read_raw(source), mne.io.read_raw("in_clean_raw.fif")
     assert error(after.get_data("Dia"), SIMULATION.emg) < 0.05
     assert_array_equal(after.get_data("Fz"), before.get_data("Fz"))
@@ -104,15 +111,30 @@ def test_never_replaces_the_input(source, capsys):
         assert "is an input" in refused(capsys, source, "--out", out, "--overwrite")
 
 
-@pytest.mark.parametrize(("writer", "out"), [("save", "out.fif"), ("export", "out.edf")])
-def test_a_full_disk_damages_nothing(source, capsys, monkeypatch, writer, out):
-    def fill_up(raw, path, **options):
+@pytest.mark.parametrize(("writer", "out"), [(FifWriter, "out.fif"), (EdfWriter, "out.edf")])
+def test_a_disk_that_fills_up_damages_nothing(source, capsys, monkeypatch, writer, out):
+    def fill_up(self, path, raw, stop=None):
         Path(path).write_text("half")
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        if stop is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     Path(out).write_text("earlier")
-    monkeypatch.setattr(mne.io.BaseRaw, writer, fill_up)
+    monkeypatch.setattr(writer, "write", fill_up)
     assert f"Cannot write {out}: No space left" in refused(capsys, source, "--out", out, "--overwrite")
+
+
+def test_a_disk_that_is_too_full_is_refused_before_the_cleaning(source, capsys, monkeypatch):
+    monkeypatch.setattr(job, "subtract", None)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
+    assert "the disk has 0 MB left" in refused(capsys, source, "--out", "new/out.fif")
+
+
+def test_beats_as_a_bids_table(source):
+    assert main([str(source), "--beats"]) == 0
+    table = pd.read_csv("in_clean_events.tsv", sep="\t")
+    assert list(table)[:3] == ["onset", "duration", "trial_type"]
+    assert_array_equal(table["sample"], si_find_events(mne.io.read_raw(source))[:, 0] - 50)
+    assert_allclose(table["onset"], table["sample"] / 1000)
 
 
 def test_files_that_cannot_be_read(source, capsys):
@@ -135,18 +157,23 @@ def test_a_file_cut_short_in_its_data(source, capsys):
     ("arguments", "cause"),
     [
         (["--picks", "Nope"], "does not fit the channels 'Dia'"),
-        (["--out", "out.csv"], "--out must end in"),
+        (["--out", "out.xlsx"], "--out must end in"),
         (["--out", "in_raw.fif/out.fif"], "Cannot write"),
         (["--out", "o.fif", "--format", "edf"], "contradicts"),
         (["--heart-rate", "200", "40"], "reversed"),
         (["--method", "best"], "invalid choice"),
         (["--ecg-ch", "ECG"], "name of one channel"),
+        (["--sfreq", "0"], "above zero"),
+        (["--out", "x" * 300 + ".fif"], "too long"),
+        (["--report", "in_raw.fif/r.html"], "Cannot write"),
+        (["nothing*.csv"], "No recording matches"),
         (["--jobs", "0"], "must not be 0"),
         (["--report", "r.pdf"], "must end in .html"),
         (["other.fif"], "Pass --out FOLDER"),
     ],
 )
-def test_mistakes(source, capsys, arguments, cause):
+def test_mistakes_are_refused_before_the_cleaning(source, capsys, monkeypatch, arguments, cause):
+    monkeypatch.setattr(job, "subtract", None)
     assert cause in refused(capsys, source, *arguments)
 
 

@@ -1,0 +1,90 @@
+"""Which channels of a file to clean, at whatever rates they run."""
+
+import difflib
+import re
+import shlex
+
+from mne.io import BaseRaw
+
+from .._base.log import info, warn
+from .._base.pace import Pace
+from .._base.picks import NAMES, described, listed, picked_names
+from ..files.opened import Opened
+from .arguments import PROGRAM, Mistake
+
+ALL = "all"
+
+
+def choose(opened: Opened, picks: list[str] | None, ecg_ch: str | None, source: str) -> list[str]:
+    """The names of the channels to clean. The lead that supplies the beats is among them only if named or alone."""
+    kinds = {name: kind for raw in opened.raws for name, kind in _kinds(raw).items()}
+    if ecg_ch is not None and ecg_ch not in kinds:
+        raise Mistake(f"--ecg-ch must be the name of one channel, got {ecg_ch!r}. The channels are {_all(opened)}.")
+    bads = {name for raw in opened.raws for name in raw.info["bads"]}
+    good = {name: kind for name, kind in kinds.items() if name not in bads}
+    if picks is None:
+        names = _by_default(opened, good, ecg_ch, source)
+    else:
+        found = ([pick] if pick in kinds else _of_kind(opened, good, pick) for pick in picks)
+        names = list(dict.fromkeys(name for some in found for name in some))
+    if len(names) > 1 and ecg_ch not in (picks or ()):
+        names = [name for name in names if name != ecg_ch]
+    return names
+
+
+def by_rate(opened: Opened, names: list[str], heart_rate: tuple[float, float]) -> list[tuple[BaseRaw, list[str]]]:
+    """Each Raw that has some of the channels, with those. A rate too low for a heart is left out, with a warning."""
+    groups, too_slow = [], []
+    for raw in opened.raws:
+        if own := [name for name in names if name in raw.ch_names]:
+            try:
+                Pace.checked(heart_rate, raw.info["sfreq"])
+                groups.append((raw, own))
+            except ValueError as error:
+                too_slow.append(f"{listed(own)} cannot be cleaned. {error}")
+    if not groups:
+        raise Mistake(too_slow[0])
+    warn(too_slow)
+    for raw, own in groups:
+        info(f"Using {len(own)} channel{'s' * (len(own) > 1)} at {raw.info['sfreq']:g} Hz: {listed(own)}")
+    return groups
+
+
+def _by_default(opened: Opened, good: dict[str, str], ecg_ch: str | None, source: str) -> list[str]:
+    signals = [name for name, kind in good.items() if kind != "stim"]
+    marked = [name for name in signals if good[name] == "emg"]
+    named = [name for name in signals if re.search(NAMES["emg"], name, re.IGNORECASE)]
+    others = [name for name in signals if name != ecg_ch] or signals
+    if names := marked or named or others * (len(others) == 1 or not opened.named):
+        return names
+    raise Mistake(
+        f"No EMG channel among {_all(opened)}. Pass --picks and their names, or clean them all: "
+        f"{PROGRAM} {shlex.quote(source)} --picks {ALL}"
+    )
+
+
+def _of_kind(opened: Opened, good: dict[str, str], pick: str) -> list[str]:
+    if pick == ALL:
+        names = [name for name, kind in good.items() if kind != "stim"]
+    else:
+        names = [name for raw in opened.raws for name in _of_mne_kind(raw, pick) if name in good]
+    if names:
+        return names
+    near = difflib.get_close_matches(pick, [name for raw in opened.raws for name in raw.ch_names], 1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise Mistake(f"--picks {pick!r} does not fit the channels {_all(opened)}.{hint}")
+
+
+def _of_mne_kind(raw: BaseRaw, kind: str) -> list[str]:
+    try:
+        return picked_names(raw, kind)
+    except ValueError:
+        return []
+
+
+def _kinds(raw: BaseRaw) -> dict[str, str]:
+    return dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+
+
+def _all(opened: Opened) -> str:
+    return ", ".join(described(raw) for raw in opened.raws)

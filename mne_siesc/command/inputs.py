@@ -1,0 +1,75 @@
+"""Which files the command line names."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..files.opening import SUFFIXES
+from .arguments import Mistake
+from .paths import is_output
+from .table import TABLE_NAME
+
+# Those of MNE's formats that a folder is searched for. Each names the file that a recording is opened by.
+MNE_SUFFIXES = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt", ".cdt", ".con", ".sqd", ".nxe")
+# Recordings that are folders themselves.
+FOLDER_SUFFIXES = (".ds", ".mff", ".mefd")
+# Hidden files, a spreadsheet's lock, notes, and the tables that stand beside a recording in BIDS.
+NO_RECORDING = re.compile(
+    r"^(\.|~\$|readme|licen[cs]e|participants\.tsv)|_(events|channels|scans|sessions)\.tsv$", re.I
+)
+
+
+def holds_recordings(path: Path) -> bool:
+    """Whether a path is a folder to search."""
+    return path.is_dir() and path.suffix.lower() not in FOLDER_SUFFIXES
+
+
+def find_sources(arguments: list[Path], out: Path | None) -> list[Path]:
+    """The files named, and the recordings in the folders and patterns. Each comes once."""
+    found = []
+    for argument in arguments:
+        if holds_recordings(argument):
+            recordings = list(_in_folder(argument, out))
+        elif not argument.exists() and re.search(r"[*?[]", str(argument)):
+            recordings = list(_matching(argument, out))
+        else:
+            recordings = [argument]
+        if not recordings:
+            raise Mistake(f"No recording {'is in' if argument.exists() else 'matches'} {argument}, outputs aside.")
+        found += recordings
+    return list({path.resolve(): path for path in found}.values())
+
+
+def _matching(pattern: Path, out: Path | None) -> Iterator[Path]:
+    for path in map(Path, sorted(glob.glob(str(pattern.expanduser()), recursive=True))):  # noqa: PTH207
+        if not holds_recordings(path):
+            yield from [path] * ("_clean" in pattern.name or _is_input(path))
+        elif "**" not in pattern.parts and not _same(path, out):
+            yield from _in_folder(path, out)
+
+
+def _in_folder(folder: Path, out: Path | None) -> Iterator[Path]:
+    """Its recordings at any depth, but for those in the folder that is written to."""
+    for root, folders, files in os.walk(folder):
+        names = files + [name for name in folders if name.lower().endswith(FOLDER_SUFFIXES)]
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not name.startswith(".") and holds_recordings(Path(root, name)) and not _same(Path(root, name), out)
+        )
+        known = (name for name in sorted(names) if name.lower().endswith((*SUFFIXES, *MNE_SUFFIXES, *FOLDER_SUFFIXES)))
+        yield from filter(_is_input, (Path(root, name) for name in known))
+
+
+def _is_input(path: Path) -> bool:
+    """Whether a file that was not named is neither our own output, nor a later part of a FIF."""
+    first_part = re.sub(r"(raw|_meg|_i?eeg|\.fif)-\d+(\.fif|\.gz)$", r"\1\2", path.name)
+    first_part = re.sub(r"_split-\d+(.*\.fif)", r"_split-01\1", first_part)
+    is_later_part = first_part != path.name and path.with_name(first_part).exists()
+    return not (is_later_part or is_output(path.name) or path.name == TABLE_NAME or NO_RECORDING.search(path.name))
+
+
+def _same(folder: Path, other: Path | None) -> bool:
+    return other is not None and other.exists() and folder.samefile(other)

@@ -1,0 +1,100 @@
+"""Turn the command line into jobs, and do them."""
+
+import os
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from .._base.pace import Pace
+from ..files.opened import Opened
+from ..files.opening import WRITTEN_BACK
+from .arguments import Mistake
+from .cohort import run_cohort
+from .inputs import find_sources, holds_recordings
+from .job import Job, Options, run_job
+from .paths import SUFFIXES, names_a_folder, output_names, stem_of
+from .printing import print_result
+from .writing import sweep
+
+
+def clean_files(arguments: Namespace) -> bool:
+    """Clean one file, or a cohort into a folder. Returns whether all went well."""
+    out, options = arguments.out, _options(arguments)
+    has_folder = any(map(holds_recordings, arguments.files))
+    if has_folder and not out and len(arguments.files) == 1:
+        out = str(arguments.files[0])
+    sources = find_sources(arguments.files, Path(out) if out else None)
+    if len(sources) == 1 and not arguments.scheduler and not (out and names_a_folder(out)):
+        (source,) = sources
+        output = (
+            _output_file(arguments, source) if out else source.with_name(output_names(sources, arguments.format)[0])
+        )
+        job = _job(arguments, options, set(), source, output, stem_of(output))
+        sweep(output.parent)
+        print_result(result := run_job(replace(job, n_jobs=arguments.jobs, verbose="info")))
+        return not result.error
+    if not out or (out.lower().endswith((*SUFFIXES, *WRITTEN_BACK)) and not Path(out).is_dir()):
+        raise Mistake("Several files, or a cluster, need a folder to write to. Pass --out FOLDER.")
+    if arguments.report and len(sources) > 1:
+        raise Mistake("Each of several files gets a report of its own. Pass --report with no name.")
+    sources = [Path(os.path.normpath(source.absolute())) for source in sources]
+    make_job = partial(_job, arguments, options, {source.resolve() for source in sources})
+    return run_cohort(sources, Path(out).absolute(), arguments.format, make_job, arguments.jobs, arguments.scheduler)
+
+
+def demonstrate(arguments: Namespace) -> bool:
+    """Clean a simulated recording, and compare the result with its true EMG."""
+    from ..metrics import waveform_error
+    from ..raw.clean import clean_ecg_siesc
+    from ..simulation import simulate_emg_ecg
+
+    if arguments.picks or arguments.ecg_ch or arguments.scheduler or arguments.sfreq or arguments.learn_from:
+        raise Mistake("There is no FILE to clean. Name the files before --picks.")
+    options, source, truth = _options(arguments), Path("Simulation"), simulate_emg_ecg(seed=0)
+    output = _output_file(arguments, source) if arguments.out else None
+    named_after = output or Path("simulated.fif")
+    job = _job(arguments, options, set(), source, named_after, stem_of(named_after))
+    print("No file was given, so this is one simulated minute of diaphragm EMG, 5 dB below its ECG.")
+    print_result(result := run_job(replace(job, writes_output=output is not None), Opened([truth.raw])))
+    if result.rows:
+        cleaned = clean_ecg_siesc(truth.raw, method=options.method, heart_rate=options.heart_rate, verbose="error")
+        before, after = (waveform_error(raw.get_data(), truth.emg) for raw in (truth.raw, cleaned))
+        print(f"Error against the true EMG, as a share of its power: {before:.0%} before and {after:.2%} after.")
+    return not result.error
+
+
+def _options(arguments: Namespace) -> Options:
+    heart_rate = tuple(arguments.heart_rate)
+    Pace.checked(heart_rate, 1e6)
+    plain = arguments.format == "csv"
+    return Options(arguments.method, heart_rate, arguments.picks, arguments.ecg_ch, arguments.sfreq, plain)
+
+
+def _job(arguments: Namespace, options: Options, sources: set[Path], source: Path, output: Path, stem: str) -> Job:
+    """``sources`` are all the run's files, resolved. ``stem`` starts the names of the report and the events."""
+    beats = output.with_name(f"{stem}_events.tsv") if arguments.beats else None
+    report = _report(arguments, output.with_name(f"{stem}_report.html"))
+    inputs = tuple(path for path in (output, beats) if path and path.resolve() in sources)
+    return Job(source, output, report, beats, arguments.overwrite, options, inputs)
+
+
+def _output_file(arguments: Namespace, source: Path) -> Path:
+    name = Path(arguments.out).name
+    own = [source.suffix.lower()] * (source.suffix.lower() in WRITTEN_BACK | {".dat", ".asc"})
+    endings = list(dict.fromkeys([*own, *SUFFIXES]))
+    if not name.lower().endswith(tuple(endings)) or (".fif" in name.lower()[-7:] and ".fif" not in name[-7:]):
+        raise Mistake(f"--out must end in {', '.join(endings)} or be a folder for files, got {arguments.out}.")
+    if arguments.format and arguments.format not in name.lower()[-6:]:
+        raise Mistake(f"--format {arguments.format} contradicts --out {arguments.out}. Leave one out.")
+    return Path(arguments.out)
+
+
+def _report(arguments: Namespace, default: Path) -> Path | None:
+    if arguments.report is None:
+        return None
+    if not arguments.report:
+        return default
+    if not arguments.report.endswith((".html", ".htm")):
+        raise Mistake(f"--report must end in .html, got {arguments.report}. Name the files before --report.")
+    return Path(arguments.report).absolute()
