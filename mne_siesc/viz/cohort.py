@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -45,8 +45,10 @@ def cohort_page(entries: Sequence[Entry], folder: Path) -> str:
     judged.sort(key=lambda pair: (list(HEADLINES).index(pair[0].level), -len(pair[0].reasons), pair[1].name))
     counts = Counter(verdict.level for verdict, _ in judged)
     tally = " ".join(f'<span class="badge {level}">{HEADLINES[level]}: {n}</span>' for level, n in counts.items())
-    rows = [_cells(entry, verdict, folder) for verdict, entry in judged]
+    shared = _shared_folder([entry.name for entry in entries])
+    rows = [_cells(replace(entry, name=entry.name.removeprefix(shared)), verdict, folder) for verdict, entry in judged]
     body = [
+        f'<p class="note">In {text(shared)}</p>' if shared else "",
         f"<p>{tally}</p>",
         f'<p class="note">{LEGEND}</p>',
         table(("File", "Verdict", "Overview", "Result"), rows),
@@ -58,6 +60,11 @@ def cohort_page(entries: Sequence[Entry], folder: Path) -> str:
 def thumbnail_tag(png: str) -> str:
     """The tag by which a report hands its small overview to this page."""
     return f'<meta name="{THUMBNAIL}" content="{png}">'
+
+
+def _shared_folder(names: list[str]) -> str:
+    """The folder with which every name starts, with its last slash."""
+    return re.sub(r"[^/\\]*\Z", "", os.path.commonprefix(names))  # noqa: RUF071 (cut back to a whole folder)
 
 
 def _cells(entry: Entry, verdict: Verdict, folder: Path) -> list[str]:

@@ -18,14 +18,14 @@ from .examples import choose_examples
 from .page import bullets, document, encoded, image, table, text
 from .result import Result, chosen_channels, stretches_of
 from .survey import Survey
-from .wording import HEADLINES, Verdict, clock, counted, listed, methods_text
+from .wording import HEADLINES, Verdict, clock, counted, listed, marked_time, methods_text
 
 # So many reasons leave room for the overview on the first screen.
 MOST_REASONS, MOST_STRETCHES = 4, 12
-HEADINGS = ("Channel", "Heart found", "Beats", "Rate (bpm)", "Power at beats, before", "After", "Needs a look")
-POWER_NOTE = (
-    "Power at beats is the signal's power around the heartbeats over that between them. After cleaning, 0 dB is "
-    "ideal: more is ECG left in, and less is signal lost."
+HEADINGS = ("Channel", "Heart found", "Beats", "Rate (bpm)", "Ratio before", "Ratio after", "Needs a look")
+RATIO_NOTE = (
+    "The ratio is the signal's RMS around the heartbeats over that between them. After cleaning, 1 is ideal: more is "
+    "ECG left in, and less is signal lost."
 )
 LIBRARIES = ("mne", "numpy", "scipy", "numba")
 
@@ -79,7 +79,7 @@ def _extent(fit: Result) -> str:
 
 def _verdict(fits: Sequence[Result], warnings: Sequence[str]) -> str:
     verdict = Verdict.of([row for fit in fits for row in fit.summary()])
-    parts = [f"<p><strong>{HEADLINES[verdict.level]}.</strong> {text(verdict.summary)}</p>"]
+    parts = [f"<p><strong>{HEADLINES[verdict.level]}.</strong> {text(verdict.summary)} {marked_time(fits)}</p>"]
     parts.append(bullets(verdict.reasons, MOST_REASONS))
     if warnings:
         # A concern is a warning too, so these are open only if nothing above has said it.
@@ -93,7 +93,8 @@ def _sections(fit: Result, survey: Survey, settings: Mapping[str, Any]) -> Itera
     rows = _axes(len(survey.channels) + 1, 1, overview.row_height(len(survey.channels)), sharex=True)
     overview.draw_overview(fit, survey, rows[:, 0])
     caption = "The blue envelope should have lost the heart's pulses and kept the muscle's bursts. "
-    caption += "A dot far from the others in the heart rate is an early, a missed or a false beat."
+    caption += "In the heart rate, a stray dot is an early, a missed or a false beat. "
+    caption += "A rate that never varies is a pacemaker's or another machine's."
     yield Section("The whole recording", rows[0, 0].figure, caption + _shown(fit, survey.channels))
     yield Section("Channels", html=_channel_table(fit))
     if stretches_of(fit):
@@ -143,11 +144,11 @@ def _channel_table(fit: Result) -> str:
     def cells(row: dict[str, Any]) -> list[str]:
         powers = [row["locked_before_db"], row["locked_after_db"]]
         rate = f"{row['heart_rate_bpm']:.0f}" if np.isfinite(row["heart_rate_bpm"]) else "–"
-        decibels = [f"{round(power, 1) + 0:+.1f} dB" if np.isfinite(power) else "–" for power in powers]
+        ratios = [f"{10 ** (db / 20):.2f} ({db:+z.1f} dB)" if np.isfinite(db) else "–" for db in powers]
         found = "yes" if row["heart_found"] else "no"
-        return [text(cell) for cell in (row["channel"], found, row["beats"], rate, *decibels, row["concerns"])]
+        return [text(cell) for cell in (row["channel"], found, row["beats"], rate, *ratios, row["concerns"])]
 
-    return table(HEADINGS, map(cells, fit.summary())) + f'<p class="note">{POWER_NOTE}</p>'
+    return table(HEADINGS, map(cells, fit.summary())) + f'<p class="note">{RATIO_NOTE}</p>'
 
 
 def _stretch_list(fit: Result) -> str:

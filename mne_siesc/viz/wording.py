@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import __version__
-from .result import Result
+from .._base import spans
+from .result import Result, stretches_of
 
 MOST_NAMES = 6
 PAPER = "Guméry et al., 2009"
@@ -64,8 +65,9 @@ def share_of(count: int, total: int) -> str:
 def listed(names: Iterable[str]) -> str:
     """The first few names, and how many more there are."""
     unique = list(dict.fromkeys(names))
-    rest = f" and {len(unique) - MOST_NAMES} more" if len(unique) > MOST_NAMES else ""
-    return ", ".join(unique[:MOST_NAMES]) + rest
+    if len(unique) <= MOST_NAMES + 1:
+        return ", ".join(unique)
+    return f"{', '.join(unique[:MOST_NAMES])} and {len(unique) - MOST_NAMES} more"
 
 
 def clock(seconds: float) -> str:
@@ -75,6 +77,17 @@ def clock(seconds: float) -> str:
     hours, rest = divmod(round(seconds), 3600)
     parts = zip((hours, *divmod(rest, 60)), ("h", "min", "s"), strict=True)
     return " ".join(f"{value} {unit}" for value, unit in parts if value)
+
+
+def marked_time(fits: Sequence[Result]) -> str:
+    """How much of the time is marked in any cleaned channel, by kind. Empty if none is."""
+    marked = [one for fit in fits for c in fit.heart_found.nonzero()[0] for one in stretches_of(fit, c)]
+    parts = []
+    for kind, words in (("gap", "of gaps"), ("no heart", "with no heart found"), ("concern", "with a concern")):
+        milliseconds = [(round(1000 * one.start), round(1000 * one.stop)) for one in marked if one.kind == kind]
+        if milliseconds:
+            parts.append(f"{clock(spans.total(spans.union(milliseconds)) / 1000)} {words}")
+    return f"Marked below: {', '.join(parts)}." if parts else ""
 
 
 def methods_text(fit: Result) -> str:

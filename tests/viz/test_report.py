@@ -18,7 +18,7 @@ from mne_siesc.viz import survey
 from mne_siesc.viz.cohort import Entry, cohort_page
 from mne_siesc.viz.examples import choose_examples
 from mne_siesc.viz.report import report_page
-from mne_siesc.viz.wording import methods_text
+from mne_siesc.viz.wording import marked_time, methods_text
 
 from helpers import as_raw, mixed, noise, qrs, train, truth
 
@@ -116,6 +116,16 @@ def test_the_worst_stretch_is_where_ecg_was_left_unless_one_is_marked():
     typical, worst = starts(made_up(removed, stretches=[("gap", 3, 4)]))
     assert worst == 40 != typical
     assert starts(made_up(removed, stretches=[("no heart", 2, 12), ("concern", 22, 25)]))[1] == 20
+
+
+def test_marked_time_counts_an_overlap_once():
+    result = made_up(stretches=[("gap", 1, 3), ("gap", 2, 4.5), ("no heart", 100, 3820)])
+    assert marked_time([result]) == "Marked below: 3.5 s of gaps, 1 h 2 min with no heart found."
+
+
+def test_a_cohort_names_its_shared_folder_once(tmp_path):
+    page = Page(cohort_page([Entry("study/s1/rest.edf", []), Entry("study/s2/rest.edf", [])], tmp_path))
+    assert (page.text.count("study/"), page.text.count("s1/rest.edf")) == (1, 1)
 
 
 def test_the_report_has_every_part_and_names_stay_text(fit, report):
