@@ -28,6 +28,7 @@ COUNTER = re.compile(
 LIKELY_RATES = (20.0, 1e6)
 SAME_RATE = 0.02  # a header's rate and a time column's may differ by this share, as a device's and a computer's do
 UNEVEN_TICKS, UNEVEN_SHARE = 5, 0.02  # a clock that strays by so many ticks is warned of; by this share too, refused
+MOST_REPEATS = 20  # of a time in a column with no name
 FEWEST_ROWS = 8  # for a column with no name to be judged by its numbers
 
 
@@ -154,8 +155,11 @@ def _as_timing(values: NDArray[Any], heading: Heading, index: int, open_to_doubt
     if clock is None:
         return None
     timing = Timing(clock, len(values), seconds, repr(heading.label) if heading.label else f"column {index + 1}")
-    # A trigger or a count of repetitions also rises, but seldom.
-    if not named and (timing.useless or clock.tick > 20 * clock.step or clock.span < (FEWEST_ROWS - 2) * clock.tick):
+    # A trigger or a count of frames or repetitions also rises, but seldom, or by whole numbers.
+    most_repeats = MOST_REPEATS if np.any(values[:1000] % 1 > 0) else 1.5
+    if not named and (
+        timing.useless or clock.tick > most_repeats * clock.step or clock.span < (FEWEST_ROWS - 2) * clock.tick
+    ):
         return None
     return timing
 

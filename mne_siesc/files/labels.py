@@ -22,6 +22,7 @@ _UNIT_PLACES = (
     re.compile(r"(.*?)[\s_.-]+([^\W\d_]{2,}|s)()"),  # EMG_mV; but a lone V may be a lead, or vertical
     re.compile(r"()(\S{2,})()"),  # mV
 )
+_WIDE_BRACKETS = str.maketrans("（）［］，", "()[],")
 _LONGEST_LABEL = 300  # anything longer is prose
 _MOTION = re.compile(r"(?<![a-z])(acc(?!ess)|gyr|mag(?!nus)|imu(?![a-z]))", re.IGNORECASE)
 _UNCALIBRATED = re.compile(r"|a\.?u\.?|adc|adu|bits?|counts?|raw|lsb|none|nu|n/a|unknown|\?", re.IGNORECASE)
@@ -65,10 +66,11 @@ def channel_type(label: str, mark: str, unit: str) -> str:
 
 def _splits(label: str) -> list[tuple[str, str]]:
     """Each way to read a label as a name and a unit."""
+    label = label.translate(_WIDE_BRACKETS)
     matches = [place.fullmatch(label) for place in _UNIT_PLACES if len(label) <= _LONGEST_LABEL]
     return [(match[1] + match[3], match[2]) for match in matches if match]
 
 
 def _plain(unit: str) -> str:
     # Â is what remains of a µ that was saved in UTF-8 and opened in a Western code page.
-    return unicodedata.normalize("NFKC", unit).strip(" ()[]\0").removeprefix("Â").lower()
+    return unicodedata.normalize("NFKC", unit).strip(" ()[].\0").removeprefix("Â").lower()

@@ -24,6 +24,7 @@ Reader = Callable[[Path, float | None], Contents]
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".prn", ".lvm", ".emt")
 _READERS: dict[str, Reader] = dict.fromkeys(_TEXT, read_text) | {
     ".xlsx": read_workbook,
+    ".xlsm": read_workbook,
     ".c3d": read_c3d,
     ".acq": read_acq,
     ".smr": read_smr,
@@ -43,7 +44,7 @@ _EXPORT_FIRST = {
     ".pkl": "Pickles are never opened. Save the array with numpy.save.",
 }
 SUFFIXES = frozenset(_READERS)
-WRITTEN_BACK = frozenset({*_TEXT, ".xlsx", ".c3d"})
+WRITTEN_BACK = frozenset({*_TEXT, ".xlsx", ".xlsm", ".c3d"})
 
 
 @takes_verbose

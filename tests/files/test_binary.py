@@ -46,6 +46,8 @@ def spike2_channel(title, values):
 MATLAB = {
     "rows": ({"data": X, "Fs": 2000, "labels": cell("a", "b"), "units": "mV"}, ["a", "b"], 1e-3),
     "columns": ({"emg": X.T, "time": T, "angle": X[0, :100]}, ["emg 1", "emg 2"], 1),
+    "one rate": ({"emg": X, "fs": 2000, "t": T, "angle": X[0, :100]}, ["emg 1", "emg 2"], 1),
+    "odd names": ({"time_series": X, "tt": T}, ["time_series 1", "time_series 2"], 1),
     "vectors": ({"left": X[0], "right": X[1], "name": "subject 1", "srate": 2000}, ["left", "right"], 1),
     "time in the matrix": ({"data": np.vstack([T, X]).T}, ["data 1", "data 2"], 1),
     "own rates": ({"emg": X, "emg_fs": 2000, "force": X[0, :40], "fs_force": 200}, ["emg 1", "emg 2"], 1),

@@ -130,6 +130,8 @@ def test_a_last_line_cut_anywhere_is_left_out(save, kept):
         (["'Elapsed time','a','b'", "'seconds','mV','uV'"], ["a", "b"], [1e-3, 1e-6]),
         ([",left,right", "t,EMG,EMG"], ["left: EMG", "right: EMG"], [1, 1]),
         (["Unit: uV", "t,a,b (N)"], ["a", "b (N)"], [1e-6, 1]),
+        (["t,a（mV）,b (mV)", "s,-,-"], ["a", "b"], [1e-3, 1e-3]),
+        (["t,a,b", "-,-,-"], ["a", "b"], [1, 1]),
         (["t,a,b", "# recorded at rest"], ["a", "b"], [1, 1]),
         (["t,a,b", "s,mV,mV", "# recorded at rest"], ["a", "b"], [1e-3, 1e-3]),
     ],
@@ -245,6 +247,28 @@ def test_one_column_with_decimal_commas_is_not_two(save):
 def test_a_doubtful_line_is_named(save, row, at):
     with pytest.raises(ValueError, match=f"Line {at + 2} "):
         read_raw(save(HEAD, *ROWS[:at], row, *ROWS[at + 1 :]))
+
+
+@pytest.mark.parametrize("row", ["#DIV/0!,1,2", "about 0,0.5,0.5", "０．０,1,2"])
+def test_a_damaged_first_row_is_not_taken_for_names(save, row):
+    with pytest.raises(ValueError, match="Line 2 "):
+        read_raw(save(HEAD, row, *ROWS[1:]))
+
+
+@pytest.mark.parametrize(
+    "spell", ["−{}".format, "({})".format, "{} mV".format, lambda x: f"{x * 2000:,.0f}".replace(",", ".")]
+)
+def test_numbers_that_are_spelt_otherwise_are_not_passed_over(save, spell):
+    with pytest.raises(ValueError, match=r"Line \d+ has"):
+        read_raw(
+            save("n;a;b", *(f"{n};{n % 7};{spell(abs(x)) if n < 99 else ''}" for n, x in enumerate(X[0]))), sfreq=1000
+        )
+
+
+def test_a_list_of_channels_above_the_table_is_header(save):
+    rows = [f"{n / 1000},{UNTIMED[n % N]}" for n in range(3 * N)]
+    raw = read_raw(save("Channel,Name", *(f"{n},input" for n in range(6)), HEAD, *rows))
+    assert_array_equal(raw.get_data(), np.tile(WANTED, 3))
 
 
 def test_a_missing_cell_between_spaces_is_refused(save):

@@ -1,7 +1,9 @@
 """Made-up tables in the layouts of vendors' exports."""
 
+import csv
 import json
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -201,6 +203,20 @@ def test_each_block_of_labchart_has_its_own_unit(tmp_path):
     assert_allclose(raw.annotations.onset, [0.03, 0.16, 0.16, 0.19])
     opened.write_back(tmp_path / "b.txt", {"EMGdi": raw.apply_function(np.negative, [0])})
     assert_allclose(read_raw(tmp_path / "b.txt").get_data(), raw.get_data())
+
+
+@pytest.mark.parametrize("vendor", EXPORTS)
+def test_an_export_that_a_spreadsheet_saved_again(tmp_path, vendor):
+    lines = EXPORTS[vendor][0]
+    separator = next(mark for mark in "\t;," if mark in lines[-1])
+    rows = [["My trial"], [], *csv.reader(lines, delimiter=separator, skipinitialspace=True)]
+    with (tmp_path / "b.csv").open("w", encoding="utf-16", newline="") as file:
+        for row in rows:
+            cells = [re.sub(r"^(-?\d+)\.(\d+(e-\d+)?)$", r"\1,\2", cell) for cell in row]
+            csv.writer(file, delimiter=";").writerow(cells + [""] * (max(map(len, rows)) - len(row)))
+    before, after = read_raw(saved(tmp_path, lines)), read_raw(tmp_path / "b.csv")
+    assert (after.ch_names, after.info["sfreq"]) == (before.ch_names, before.info["sfreq"])
+    assert_allclose(after.get_data(), before.get_data(), rtol=0)
 
 
 def test_biometrics(tmp_path):

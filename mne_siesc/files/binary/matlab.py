@@ -37,6 +37,7 @@ class Candidate:
     field: str
     rate_from: str
     has_label: bool
+    has_times: bool
 
 
 def read_matlab(path: Path, sfreq: float | None) -> Contents:
@@ -55,7 +56,7 @@ def read_matlab(path: Path, sfreq: float | None) -> Contents:
         )
     kept = _of_one_length(candidates, contents.warnings)
     contents.signals = [candidate.signal for candidate in kept]
-    fields = {candidate.field for candidate in kept}
+    fields = {candidate.field for candidate in kept}  # one bare matrix has no names
     contents.named = len(fields) > 1 or any(one.has_label or one.signal.kind != "misc" for one in kept)
     return contents
 
@@ -116,7 +117,23 @@ def _read_struct(struct: Struct, trail: tuple[str, ...], outer: list[Struct], co
 
 def _may_be_signals(name: str, value: Any) -> bool:
     parts = value if _is_cell_of_arrays(value) else [value]
-    return any(map(_is_samples, parts)) and not TIME.search(name) and not RATE.fullmatch(_key(name))
+    return any(map(_is_samples, parts)) and not _is_times(name, value) and not RATE.fullmatch(_key(name))
+
+
+def _is_times(name: str, value: Any) -> bool:
+    """Whether a field rises and is called a time, or rises evenly by fractions whatever it is called."""
+    first = value[0] if _is_cell_of_arrays(value) and value else value
+    if not _is_samples(first):
+        return False
+    steps = np.diff(_columns(first, {})[0][:FEWEST_SAMPLES].astype(float))
+    if TIME.search(name):
+        return bool(np.mean(steps < 0) < 0.1)
+    return (
+        first is value
+        and first.ndim == 1
+        and 0 < steps[0] < 1
+        and bool(np.allclose(np.diff(first), steps[0], rtol=1e-3, atol=0))
+    )
 
 
 def _is_cell_of_arrays(value: Any) -> bool:
@@ -169,8 +186,8 @@ def _read_field(
             signal.block = block
             if isinstance(facts.get("start"), float) and "interval" in facts:
                 signal.start = facts["start"]
-            source = ".".join([*trail, name, str(number)]) if timed else rate_from
-            candidates.append(Candidate(signal, name, source, bool(labels)))
+            field = re.sub(r"\d", "", ".".join([*trail, name]))  # trial1 and trial2 are alike
+            candidates.append(Candidate(signal, field, rate_from, bool(labels), timed))
     return candidates
 
 
@@ -241,7 +258,7 @@ def _with_times(
     times: list[NDArray[Any]] = []
     name = ""
     for name, value in facts.items():
-        if TIME.search(name) and (isinstance(value, np.ndarray) or _is_cell_of_arrays(value)):
+        if _is_times(name, value):
             parts = value if isinstance(value, list) else [value]
             own = [column for part in parts for column in _columns(part, {})]
             own = own if len(own) in (1, shape[0]) and not block else own[block : block + 1]
@@ -252,6 +269,11 @@ def _with_times(
     clock = Heading(name, unit or ("ms" if name.endswith("ms") else ""), role="time")
     for heading, rate in zip(headings, rates, strict=True):
         heading.sfreq = rate if len(set(rates)) > 1 else None
+    if len(set(rates)) > 1 and not times:  # Delsys pads the slower rows with zeros
+        columns = [
+            np.trim_zeros(column, "b") if rate != max(filter(None, rates)) else column
+            for column, rate in zip(columns, rates, strict=True)
+        ]
     if len(times) > 1:
         columns = [column for pair in zip(times, columns, strict=True) for column in pair]
         headings = [one for heading in headings for one in (clock, heading)]
@@ -272,7 +294,7 @@ def _of_one_length(candidates: list[Candidate], warnings: list[str]) -> list[Can
         main = max(group, key=lambda one: (one.signal.kind == "emg", len(one.signal.samples)))
         for one in group:
             is_as_long = abs(len(one.signal.samples) / len(main.signal.samples) - 1) < 0.01
-            if not is_as_long and one.field != main.field:
+            if not (is_as_long or one.has_times or one.field == main.field or one.signal.kind == "emg"):
                 strays.add(one)
     if strays:
         labels = [one.signal.label for one in candidates if one in strays]

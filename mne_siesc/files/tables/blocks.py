@@ -1,6 +1,5 @@
 """Gather a text into blocks: a header, and the columns of numbers under it."""
 
-from array import array
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -9,10 +8,11 @@ from numpy.typing import NDArray
 
 from ..._base.arrays import Floats, Ints
 from ..limits import MOST_HEADER_LINES, require_unpackable, require_within
-from .cells import CLOCK, COMMA, MISSING, NUMBER, POINT, TEXT, THOUSANDS, Cells
+from .cells import CLOCK, COMMA, MISSING, NUMBER, POINT, TEXT, THOUSANDS, Cells, cut
 from .text import Line, Piece, Text
 
 FEW_ROWS = 3  # so few lines of numbers, unlike the rows that follow, are part of a header
+RARE = 0.01  # of the rows
 MOST_WORDS = 20_000  # a column whose text changes more often holds no markers
 
 
@@ -29,16 +29,29 @@ class Word:
 class Column:
     """The cells of one column of a block."""
 
-    numbers: array = field(default_factory=lambda: array("d"))  # up to the last piece that had any; NaN for no number
+    room: Floats = field(default_factory=lambda: np.empty(0))
+    length: int = 0  # up to the last piece that had numbers
     kinds: int = 0  # the bits of all its cells
     marks: dict[int, Word] = field(default_factory=dict)  # the first cell of each kind of decimal mark
     words: list[Word] = field(default_factory=list)  # each cell of text that differs from the one above
     n_words: int = 0
+    has_whole_numbers: bool = False  # beside numbers whose mark may part thousands
 
     @property
     def values(self) -> Floats:
-        """The numbers, without a copy."""
-        return np.frombuffer(self.numbers)
+        """The numbers, with NaN for any other cell."""
+        return self.room[: self.length]
+
+    def put(self, row: int, values: Floats, likely_length: int) -> None:
+        """Store numbers from a row on. Room that is never written to takes no memory."""
+        stop = row + len(values)
+        if stop > len(self.room):
+            room = np.empty(max(2 * stop, likely_length) if self.length else stop)
+            room[: self.length] = self.values
+            self.room = room
+        self.room[self.length : row] = np.nan
+        self.room[row:stop] = values
+        self.length = stop
 
 
 @dataclass
@@ -144,8 +157,11 @@ def _add_rows(block: Block, text: Text, piece: Piece, rows: Ints) -> None:
         return Word(block.n_rows + int(row), piece.first_line + int(rows[row]), cell)
 
     block.columns += [Column() for _ in range(len(block.columns), width)]
-    for index, (column, own_kinds) in enumerate(zip(block.columns, np.ascontiguousarray(kinds.T), strict=False)):
-        found, own_values = int(np.bitwise_or.reduce(own_kinds)), values[:, index]
+    likely_length = int(1.2 * text.n_bytes * len(rows) / len(cells.data))
+    kinds = np.ascontiguousarray(kinds.T)
+    all_kinds = np.bitwise_or.reduce(kinds, axis=1).tolist()
+    for index, (column, own_kinds, found) in enumerate(zip(block.columns, kinds, all_kinds, strict=False)):
+        own_values = values[:, index]
         column.kinds |= found
         if found & TEXT:
             is_text = own_kinds == TEXT
@@ -158,9 +174,12 @@ def _add_rows(block: Block, text: Text, piece: Piece, rows: Ints) -> None:
                 has_mark = own_kinds & (POINT | COMMA | THOUSANDS) == mark
                 if has_mark.any():
                     column.marks[mark] = word(int(has_mark.argmax()), index)
+        if found & THOUSANDS and not column.has_whole_numbers:
+            column.has_whole_numbers = bool((own_kinds == NUMBER).any())
         if found & (NUMBER | CLOCK):
-            column.numbers.frombytes(np.full(block.n_rows - len(column.numbers), np.nan).tobytes())
-            column.numbers.frombytes(np.where(own_kinds & (NUMBER | CLOCK), own_values, np.nan).tobytes())
+            if found & (TEXT | MISSING) or not own_kinds.all():
+                own_values = np.where(own_kinds & (NUMBER | CLOCK), own_values, np.nan)
+            column.put(block.n_rows, own_values, likely_length)
     block.n_rows += len(rows)
 
 
@@ -190,11 +209,18 @@ def _is_cut_short(piece: Piece) -> bool:
     return bool(is_short or is_far)
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a plain number."""
+    return bool(cut(cell.encode(errors="replace") or b" ", "\t").kinds[0] & NUMBER)
+
+
 def _without_false_starts(blocks: list[Block]) -> list[Block]:
-    """Give back to the header such lines as Vicon's rate, which is a number on its own."""
+    """Give back to the header such lines as Vicon's rate, which is a number on its own, or a list of channels."""
     kept = [blocks[-1]]
     for block in reversed(blocks[:-1]):
-        if block.n_rows <= FEW_ROWS and block.width != kept[-1].width:
+        names = kept[-1].header[-1].cells if kept[-1].header else []
+        is_preamble = block.n_rows < RARE * kept[-1].n_rows and names[1:] and not any(map(is_number, names))
+        if (block.n_rows <= FEW_ROWS or is_preamble) and block.width != kept[-1].width:
             kept[-1].above = [*block.above, *block.top, *kept[-1].above]
         else:
             kept.append(block)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +32,7 @@ _POWERS = 10.0 ** np.arange(309)
 _MOST_DIGITS = 10**17  # one more still fits in 63 bits
 
 Bytes = NDArray[np.uint8]
+Offsets = NDArray[np.int32]
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,14 @@ class Cells:
     """The cells of some whole lines, in order. Every line has at least one."""
 
     data: bytes
-    starts: NDArray[np.int32]  # without padding and quotes
-    stops: NDArray[np.int32]
-    columns: NDArray[np.int32]
-    kinds: NDArray[np.uint8]
+    starts: Offsets  # without padding and quotes
+    stops: Offsets
+    columns: Offsets
+    kinds: Bytes
     values: Floats  # for text, a number that is equal for equal texts
     places: NDArray[np.int16]  # the decimal place of a number's last digit
-    firsts: NDArray[np.int32]  # each line's first cell, and then the count of cells
-    offsets: NDArray[np.int32]  # each line's first byte, and then the count of bytes
+    firsts: Offsets  # each line's first cell, and then the count of cells
+    offsets: Offsets  # each line's first byte, and then the count of bytes
 
     def text(self, cell: int) -> bytes:
         """What a cell holds."""
@@ -60,48 +60,69 @@ class Cells:
 
 def cut(data: bytes, separator: str) -> Cells:
     """Cut whole lines at a separator. A point and a comma are both taken for decimal marks."""
-    cells = Cells(data, *_cut(np.frombuffer(data, np.uint8), ord(separator)))
+    cells = _parsed(data, separator)
     texts = np.flatnonzero(cells.kinds == TEXT)
-    cells.kinds[texts[np.isin(cells.values[texts], _missing_values())]] = MISSING
+    if len(texts):
+        cells.kinds[texts[np.isin(cells.values[texts], _missing_values())]] = MISSING
+    # "" is how a table of one column tells an empty cell from an empty line.
+    if _QUOTE in data:
+        alone = cells.firsts[:-1][np.diff(cells.firsts) == 1]
+        empty = alone[cells.kinds[alone] == 0]
+        cells.kinds[empty[np.frombuffer(data + b" ", np.uint8)[cells.starts[empty]] == _QUOTE]] = MISSING
     return cells
+
+
+def _parsed(data: bytes, separator: str) -> Cells:
+    array = np.frombuffer(data, np.uint8)
+    starts, stops, columns, firsts, offsets = _split(array, ord(separator))
+    kinds, values, places = _numbers(array, starts, stops)
+    if (kinds == TEXT).any():
+        _read_texts(array, starts, stops, kinds, values)
+    return Cells(data, starts, stops, columns, kinds, values, places, firsts, offsets)
 
 
 @cache
 def _missing_values() -> Floats:
-    words = "\n".join(MISSING_WORDS.split()).encode()
-    return Cells(words, *_cut(np.frombuffer(words, np.uint8), _TAB)).values
+    return _parsed(MISSING_WORDS.replace(" ", "\n").encode(), SPACES).values
 
 
 @kernel
-def _cut(data: Bytes, separator: int) -> tuple[Any, ...]:
+def _split(data: Bytes, separator: int) -> tuple[Offsets, Offsets, Offsets, Offsets, Offsets]:
+    """A call that takes an array costs as much as a whole cell does, so a plain cell makes none."""
     size = len(data)
     starts, stops, columns = np.empty(size + 1, np.int32), np.empty(size + 1, np.int32), np.empty(size + 1, np.int32)
-    kinds, values, places = np.empty(size + 1, np.uint8), np.empty(size + 1), np.empty(size + 1, np.int16)
     firsts, offsets = np.empty(size + 1, np.int32), np.empty(size + 1, np.int32)
     at = n = n_lines = 0
     while at < size:
-        firsts[n_lines], offsets[n_lines] = n, at
+        first, offset = n, at
         while True:
-            start, stop, at = _bounds(data, at, separator)
-            kind, value, place = _number(data, start, stop)
-            if kind == TEXT:
-                kind, value = _clock_or_text(data, start, stop)
-            starts[n], stops[n], columns[n] = start, stop, n - firsts[n_lines]
-            kinds[n], values[n], places[n] = kind, value, place
-            n += 1
-            if separator == _SPACE:
-                at = _past_padding(data, at, separator)
-            if at == size or _ends_line(data[at]):
-                break
-            if separator != _SPACE:
+            while at < size and _is_padding(data[np.uint64(at)], separator):
                 at += 1
-        if n == firsts[n_lines] + 1 and start == stop and start < at and data[start] == _QUOTE:
-            kinds[n - 1] = MISSING  # "" is how a table of one column tells an empty cell from an empty line
-        at = _past_line_end(data, at)
+            start = at
+            if at < size and (data[np.uint64(at)] == _QUOTE or data[np.uint64(at)] == _HASH):
+                start, stop, at = _marked_bounds(data, at, separator)
+            else:
+                while at < size and not _ends_cell(data[np.uint64(at)], separator):
+                    at += 1
+                stop = at
+            while stop > start and data[np.uint64(stop - 1)] <= _SPACE:
+                stop -= 1
+            starts[n], stops[n], columns[n] = start, stop, n - first
+            n += 1
+            while at < size and _is_padding(data[np.uint64(at)], separator):
+                at += 1
+            if at == size or _ends_line(data[np.uint64(at)]):
+                break
+            at += separator != _SPACE
+        # A line ends in LF, CR, CR LF, or the CR CR LF that Python's csv module leaves on Windows.
+        end = at
+        while end < min(at + 2, size) and data[end] == _CR:
+            end += 1
+        at = end + 1 if end < size and data[end] == _LF else at + 1
+        firsts[n_lines], offsets[n_lines] = first, offset
         n_lines += 1
     firsts[n_lines], offsets[n_lines] = n, size
-    lines = slice(n_lines + 1)
-    return starts[:n], stops[:n], columns[:n], kinds[:n], values[:n], places[:n], firsts[lines], offsets[lines]
+    return starts[:n], stops[:n], columns[:n], firsts[: n_lines + 1], offsets[: n_lines + 1]
 
 
 @kernel
@@ -115,52 +136,29 @@ def _ends_line(byte: int) -> bool:
 
 
 @kernel
-def _past_padding(data: Bytes, at: int, separator: int) -> int:
-    while at < len(data):
-        byte = data[np.uint64(at)]
-        if byte > _SPACE or _ends_line(byte) or (byte == _TAB and separator == _TAB):
-            break
-        at += 1
-    return at
+def _is_padding(byte: int, separator: int) -> bool:
+    return byte <= _SPACE and not _ends_line(byte) and not (byte == _TAB and separator == _TAB)
 
 
 @kernel
-def _past_line_end(data: Bytes, at: int) -> int:
-    """A line ends in LF, CR, CR LF, or the CR CR LF that Python's csv module leaves on Windows."""
-    for length in range(3):
-        if at + length >= len(data) or not _ends_line(data[at + length]):
-            break
-        if data[at + length] == _LF:
-            return at + length + 1
-    return at + 1
-
-
-@kernel
-def _bounds(data: Bytes, at: int, separator: int) -> tuple[int, int, int]:
-    """Where the contents of the cell at ``at`` start and stop, and where the cell ends."""
-    start = end = _past_padding(data, at, separator)
-    if start < len(data) and data[start] == _QUOTE:
-        stop = _closing_quote(data, start)
-        if stop:
-            end = stop + 1 if separator == _SPACE else _past_padding(data, stop + 1, separator)
-            if end == len(data) or _ends_cell(data[end], separator):
+def _marked_bounds(data: Bytes, start: int, separator: int) -> tuple[int, int, int]:
+    """Of a cell that starts with a quote or a hash: where its contents start and stop, and where it ends."""
+    stop = _closing_quote(data, start) if data[start] == _QUOTE else 0
+    if stop:
+        end = stop + 1
+        while end < len(data) and separator != _SPACE and _is_padding(data[end], separator):
+            end += 1
+        if end == len(data) or _ends_cell(data[end], separator):
+            start += 1
+            while start < stop and data[start] <= _SPACE:
                 start += 1
-                while start < stop and data[start] <= _SPACE:
-                    start += 1
-                return start, _before_padding(data, start, stop), end
-        end = start
-    if separator == _SPACE and start < len(data) and data[start] == _HASH:
+            return start, stop, end
+    if separator == _SPACE and data[start] == _HASH:
         separator = _LF  # a comment keeps its spaces
-    while end < len(data) and not _ends_cell(data[np.uint64(end)], separator):
+    end = start
+    while end < len(data) and not _ends_cell(data[end], separator):
         end += 1
-    return start, _before_padding(data, start, end), end
-
-
-@kernel
-def _before_padding(data: Bytes, start: int, stop: int) -> int:
-    while stop > start and data[np.uint64(stop - 1)] <= _SPACE:
-        stop -= 1
-    return stop
+    return start, end, end
 
 
 @kernel
@@ -178,49 +176,65 @@ def _closing_quote(data: Bytes, opening: int) -> int:
 
 
 @kernel
-def _number(data: Bytes, start: int, stop: int) -> tuple[int, float, int]:
-    """A cell's kind, value and last decimal place. The value is exact to 15 digits, and within two last bits beyond."""
-    if start == stop:
-        return 0, np.nan, 0
-    first = start + (data[start] == _MINUS or data[start] == _PLUS)
-    at, kind, digits, n_digits, place, mark = first, NUMBER, 0, 0, 0, -1
-    while at < stop:
-        byte = int(data[np.uint64(at)])
-        if _ZERO <= byte <= _NINE:
-            n_digits += 1
-            if digits < _MOST_DIGITS:
+def _numbers(data: Bytes, starts: Offsets, stops: Offsets) -> tuple[Bytes, Floats, NDArray[np.int16]]:
+    """Each cell's kind, value and last decimal place. A value is exact to 15 digits, and nearly so beyond."""
+    n_cells = len(starts)
+    kinds, values, places = np.empty(n_cells, np.uint8), np.empty(n_cells), np.empty(n_cells, np.int16)
+    for cell in range(len(starts)):
+        start, stop = starts[cell], stops[cell]
+        kinds[cell], values[cell], places[cell] = 0, np.nan, 0
+        if start == stop:
+            continue
+        sign = data[np.uint64(start)]
+        first = start + ((sign == _MINUS) | (sign == _PLUS))
+        at, kind, digits, place, mark = first, NUMBER, 0, 0, -1
+        while at < stop:
+            byte = int(data[np.uint64(at)])
+            if _ZERO <= byte <= _NINE and digits < _MOST_DIGITS:
                 digits = 10 * digits + byte - _ZERO
-                place += mark >= 0
+            elif _ZERO <= byte <= _NINE:
+                place -= 1
+            elif mark < 0 and (byte == _POINT or (byte == _COMMA and first < at < stop - 1)):
+                mark = at
+                kind |= POINT if byte == _POINT else COMMA
             else:
-                place -= mark < 0
-        elif mark < 0 and (byte == _POINT or (byte == _COMMA and first < at < stop - 1)):
-            mark = at
-            kind |= POINT if byte == _POINT else COMMA
-        else:
-            break
-        at += 1
-    if not n_digits:
-        return TEXT, np.nan, 0
-    if at < stop:
-        negative = at + 1 < stop and data[at + 1] == _MINUS
-        power_start = at + 1 + (negative or (at + 1 < stop and data[at + 1] == _PLUS))
-        power, power_stop = _whole_number(data, power_start, stop)
-        if data[at] | _LOWER_CASE != _E or power_stop == power_start or power_stop < stop:
-            return TEXT, np.nan, 0
-        kind |= EXPONENT
-        place += power if negative else -power
-    elif mark == stop - 4 and 1 <= mark - first <= 3 and data[first] != _ZERO:
-        kind |= THOUSANDS
-    place = min(max(place, -400), 400)
-    if place >= 0:
-        value = digits / _POWERS[min(place, 308)]
-        if place > 308:
-            value /= _POWERS[place - 308]
-    else:
-        value = digits * _POWERS[min(-place, 308)] * _POWERS[max(-place - 308, 0)]
-    if value == np.inf:
-        return MISSING, np.nan, 0
-    return kind, -value if data[start] == _MINUS else value, place
+                break
+            at += 1
+        if mark >= 0:
+            place += at - mark - 1
+        has_digits = at - first > (mark >= 0)
+        if at + 1 < stop and data[at] | _LOWER_CASE == _E:
+            direction, power = data[at + 1], 0
+            at += 1 + (((direction == _MINUS) | (direction == _PLUS)) and at + 2 < stop)
+            while at < stop and _ZERO <= data[np.uint64(at)] <= _NINE:
+                power = min(10 * power + int(data[np.uint64(at)]) - _ZERO, 10**6)
+                at += 1
+            kind |= EXPONENT
+            place += power if direction == _MINUS else -power
+        elif mark == stop - 4 and 1 <= mark - first <= 3 and data[first] != _ZERO:
+            kind |= THOUSANDS
+        if at < stop or not has_digits:
+            kinds[cell] = TEXT
+            continue
+        place = min(max(place, -400), 400)
+        value = _shifted(digits, place)
+        kinds[cell] = kind if value < np.inf else MISSING
+        values[cell], places[cell] = -value if sign == _MINUS else value, place
+    return kinds, values, places
+
+
+@kernel
+def _shifted(digits: int, place: int) -> float:
+    """Digits over a power of ten, in two steps where that power is beyond a float."""
+    near, beyond = _POWERS[min(abs(place), 308)], _POWERS[max(abs(place) - 308, 0)]
+    return digits / near / beyond if place >= 0 else digits * near * beyond
+
+
+@kernel
+def _read_texts(data: Bytes, starts: Offsets, stops: Offsets, kinds: Bytes, values: Floats) -> None:
+    for cell in range(len(starts)):
+        if kinds[cell] == TEXT:
+            kinds[cell], values[cell] = _clock_or_text(data, starts[cell], stops[cell])
 
 
 @kernel

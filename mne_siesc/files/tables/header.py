@@ -71,7 +71,7 @@ def read_header(block: Block, separator: str, warnings: list[str]) -> Header:
         heading.label = name.strip("'")
     if has_units:
         for heading, unit in zip(header.headings, units, strict=False):
-            heading.unit = unit.strip("'()[]")
+            heading.unit = unit.strip("'()[]-")
     if names and len(rows) > 1 + has_units and len(rows[-2 - has_units].cells) > 1:
         for heading, group in zip(header.headings, filled_forward(rows[-2 - has_units].cells, block), strict=False):
             heading.group = group
@@ -179,9 +179,10 @@ def _read_lists(lines: list[Line], headings: list[Heading], block: Block) -> Non
         items = re.split(r"\s*[\t,;]\s*" if re.search(r"[\t,;]", match[2]) else r"\s+(?![(\[])", match[2])
         over = headings[max(0, block.width - len(items)) : block.width]
         if "unit" not in match[1].lower():
-            if not any(heading.label for heading in headings) and 0 <= block.width - len(items) <= 1:
+            is_unnamed = block.width == 1 or not any(heading.label for heading in headings)  # or named by a title
+            if is_unnamed and 0 <= block.width - len(items) <= 1 and not items[0].isdigit():
                 for heading, item in zip(over, items, strict=True):
-                    heading.label = "" if item.isdigit() else item
+                    heading.label = item
         elif len(items) == 1 and volts_per(items[0]):
             for heading in headings:
                 heading.default_unit = items[0]

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,20 @@ from ..._base.arrays import Floats
 from ..clock import with_gaps
 from ..columns import Found, Heading, find_signals
 from ..signals import Contents, Note
-from .blocks import MOST_WORDS, Block, Column, Word, read_blocks
+from .blocks import MOST_WORDS, RARE, Block, Column, Word, is_number, read_blocks
 from .cells import CLOCK, COMMA, NUMBER, POINT, SPACES, THOUSANDS
-from .header import Header
+from .header import Header, stated_rate
 from .rewriting import Place, rewrite_text
-from .text import Text
+from .text import Line, Text
 from .vendors import read_any_header
 
 MARKERS = re.compile(r"(marker|event|comment|note|annotation|activity|label)s?", re.IGNORECASE)
 FEWEST_LOST_ROWS = 3  # with no times to tell, fewer empty rows together are a spreadsheet's, and more are lost samples
-RARE = 0.01  # of the rows
+# A number with a unit, a thousands mark, a printer's minus or an accountant's brackets; or a spreadsheet's error.
+# A date with points is none.
+MISSPELT = re.compile(
+    r"[-+−–－(]?(?!\d+\.\d+\.\d{2,4}$)\d[\d.,．'’\s]*([eE][-+−]?\d+)?([-)%]|[mµu]?[Vs])?|#[A-Z/0]+[!?]"
+)
 DAY_SECONDS = 86_400
 
 
@@ -37,15 +42,12 @@ def read_table(text: Text, sfreq: float | None) -> tuple[Contents, list[Place]]:
     contents, places = Contents(), []
     blocks = read_blocks(text, contents.warnings)
     for number, block in enumerate(blocks):
-        if number and not _repeats_header(block, blocks[0]):
-            line = block.header[0] if block.header else block.top[0]
-            raise ValueError(
-                f"Line {line.number} has {line.text[:60]!r} where a row of numbers should be. "
-                "Mend it, start it with # if it is a comment, or save each table in a file of its own."
-            )
+        _check_above(block, blocks[0])
         if number and len(block.header) < len(blocks[0].header) and _ends_alike(block, blocks[0]):
             block.above = blocks[0].above  # only the names were repeated
         header = read_any_header(block, text.separator, contents.warnings)
+        blank = takewhile(lambda line: not "".join(line.cells).strip("-"), block.top[header.false_rows : -1])
+        header.false_rows += len(list(blank))  # such as a row of dashes for units
         found, words = _read_block(block, header, text.separator, contents.warnings)
         if not found.signals:
             continue
@@ -69,6 +71,30 @@ def read_table(text: Text, sfreq: float | None) -> tuple[Contents, list[Place]]:
             f"The text is not UTF-8, and is read as {text.guessed_encoding}. If names look wrong, save it as UTF-8."
         )
     return contents, places
+
+
+def _check_above(block: Block, first: Block) -> None:
+    """Refuse a damaged row that would pass for a header, and a second table."""
+    if block is not first and not _repeats_header(block, first):
+        line = (block.header or block.top)[0]
+    elif block.header and _is_damaged_row(block.header[-1], block.width):
+        line = block.header[-1]
+    else:
+        return
+    raise ValueError(
+        f"Line {line.number} has {line.text[:60]!r} where a row of numbers should be. "
+        "Mend it, start it with # if it is a comment, or save each table in a file of its own."
+    )
+
+
+def _is_damaged_row(line: Line, width: int) -> bool:
+    """Names may be whole numbers, and a key has a value, but neither looks like this."""
+    lead, *rest = filter(None, line.cells)
+    if line.is_comment or len(line.cells) != width or lead.endswith(("=", ":")) or stated_rate([line]):
+        return False
+    if not all(map(is_number, rest)):
+        return False
+    return bool(MISSPELT.fullmatch(lead) and not is_number(lead)) or not all(cell.isdigit() for cell in rest)
 
 
 def _ends_alike(block: Block, first: Block) -> bool:
@@ -114,20 +140,16 @@ def _holds_markers(column: Column, heading: Heading, index: int, n_rows: int) ->
     n_numbers = int(np.isfinite(column.values).sum())
     if is_named:
         return bool(column.n_words) or n_numbers < n_rows / 2
-    is_dense = column.n_words > n_rows / 2
-    if heading.role == "skip" or (n_numbers < column.n_words and not (is_dense and _are_misspelt_numbers(column))):
+    is_misspelt = len(column.words) > max(10, column.n_words / 2) and all(
+        MISSPELT.fullmatch(word.text) for word in column.words[:10]
+    )
+    if heading.role == "skip" or (n_numbers < column.n_words and not is_misspelt):
         return True
     word = column.words[0]
     raise ValueError(
         f"Line {word.line} has {word.text[:60]!r} in column {index + 1}, which is not a plain number. "
         "Write it with digits and a decimal mark only, or empty the cell to leave a gap."
     )
-
-
-def _are_misspelt_numbers(column: Column) -> bool:
-    """Whether the words are numbers with a unit, a thousands mark or a printer's minus."""
-    pattern = r"[-+−–]?\d{1,3}([ ,.'’\xa0\u202f]\d{3})+([.,]\d+)?|[-+−–]?\d+([.,]\d+)?([eE][-+−]?\d+)?\s*([mµu]?V|%)?"
-    return all(re.fullmatch(pattern, word.text) for word in column.words[:10])
 
 
 def _markers(column: Column, heading: Heading, n_rows: int) -> list[Word]:
@@ -172,6 +194,8 @@ def _check_decimal_marks(block: Block, separator: str) -> None:
         if column.kinds & POINT and column.kinds & COMMA:
             words = sorted(column.marks.items(), key=lambda item: item[1].row)
             doubtful = doubtful or [word for mark, word in words if (mark ^ words[0][0]) & POINT]
+        if not sure and column.has_whole_numbers:  # 999 beside 1.000
+            doubtful = list(column.marks.values())
         if doubtful and not column.n_words:
             raise ValueError(
                 f"Line {doubtful[0].line} has {doubtful[0].text!r}, whose mark may part decimals or thousands. "

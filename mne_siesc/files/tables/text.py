@@ -24,6 +24,7 @@ _MARKS = {
     codecs.BOM_UTF8: "",
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_MOST_NULS = 0.05  # some programs pad a name with them
 # Spaces also part the words of a header, so they are the separator only if they find this many times the digits.
 _SPACES_MUST_GAIN = 1.2
 
@@ -55,9 +56,10 @@ class Text:
         self._open = opener
         with opener() as file:
             self.mark, self._wide = _marked_encoding(file.read(4096))
+            self.n_bytes = file.seek(0, io.SEEK_END)
         self.tail = b""  # the start of a wide character at which the file was cut, known once it is read through
         head = next(self._whole_lines(), b"")
-        if b"\0" in head[:4096].rstrip(b"\0"):
+        if head[:4096].rstrip(b"\0").count(0) > _MOST_NULS * len(head[:4096]):
             raise ValueError("It is not text. If it is a workbook or a vendor's file, give it its own extension.")
         self._head = head
         self.separator = separator or _find_separator(head)
@@ -79,7 +81,7 @@ class Text:
     def line(self, piece: Piece, index: int) -> Line:
         """One line of a piece, as text."""
         data = piece.cells.line(index).strip(b" \0\x1a")
-        marked = re.match(rb'("?)(?:#+|%+|//) *', data)
+        marked = re.match(rb'("?)(?:#+(?![A-Z/0]+[!?])|%+|//) *', data)  # #DIV/0! is no comment
         if marked:
             data = marked[1] + data[marked.end() :]
         cells = cut(data, self.separator)

@@ -27,7 +27,13 @@ def read_any_header(block: Block, separator: str, warnings: list[str]) -> Header
 
 def _whole(line: Line) -> str:
     """The text of a line that is no row of cells, though a spreadsheet may have quoted, parted or padded it."""
-    return line.cells[0] if len(line.cells) == 1 else line.text.rstrip(",;\t ")
+    if len(line.cells) > 1 and ";" not in line.text and '"' not in line.text:
+        return line.text.rstrip(",\t ")
+    return ", ".join(line.cells)
+
+
+def _keys(line: Line) -> list[str]:
+    return [cell.lower() for cell in line.cells if cell]
 
 
 def _padded(cells: list[str], block: Block) -> list[str]:
@@ -40,8 +46,9 @@ def _discover(block: Block) -> Header | None:
     modes = next((n for n, line in enumerate(lines[:-1]) if n and line.cells[0].startswith("sensor mode")), None)
     if modes is None:
         return None
-    sensors, names = filled_forward(lines[modes - 1].cells, block), _padded(lines[modes + 1].cells, block)
-    rates = _padded(lines[modes + 2].cells if lines[modes + 2 :] else [], block)
+    has_rates = len(lines) > modes + 2 and any(re.fullmatch(rf"{NUMBER} ?Hz", cell) for cell in lines[-1].cells)
+    sensors, names = filled_forward(lines[modes - 1].cells, block), _padded(lines[-1 - has_rates].cells, block)
+    rates = _padded(lines[-1].cells if has_rates else [], block)
     headings = []
     for sensor, name, rate in zip(sensors, names, rates, strict=False):
         if "time series" in name.lower():
@@ -76,21 +83,22 @@ def _emgworks(block: Block, header: Header) -> None:
 def _vicon(block: Block) -> Header | None:
     """Vicon Nexus: sections that run side by side, each with a title, a rate, devices, names and units."""
     lines = block.header
-    names = next((n for n, line in enumerate(lines) if line.cells[:2] == ["Frame", "Sub Frame"]), None)
+    names = next((n for n, line in enumerate(lines) if _keys(line)[:2] == ["frame", "sub frame"]), None)
     if names is None:
         return None
-    rates = [as_number(line.cells[0]) for line in lines[:names] if len(line.cells) == 1]
-    has_devices = names > 0 and not lines[names - 1].cells[0]
+    at = [cell.lower() for cell in lines[names].cells].index("frame")  # a sheet may have a margin
+    rates = [rate for line in lines[:names] if len(_keys(line)) == 1 and (rate := as_number(line.cells[-1]))]
+    has_devices = names > 0 and not any(lines[names - 1].cells[: at + 1])
     devices = filled_forward(lines[names - 1].cells if has_devices else [], block)
     units = _padded(lines[names + 1].cells if lines[names + 1 :] else [], block)
     headings = [
         Heading(name, unit, group=device, mark=device if unit else "", role="signal")
         for name, unit, device in zip(_padded(lines[names].cells, block), units, devices, strict=False)
     ]
-    headings[:2] = Heading(role="skip"), Heading(role="skip")
+    headings[at : at + 2] = Heading(role="skip"), Heading(role="skip")
     sfreq, start = rates[-1] if rates else None, 0.0
-    if sfreq and block.width > 2 and all(column.numbers for column in block.columns[:2]):
-        frames, sub_frames = (column.values for column in block.columns[:2])
+    if sfreq and block.width > at + 2 and all(column.length for column in block.columns[at : at + 2]):
+        frames, sub_frames = (column.values for column in block.columns[at : at + 2])
         start = max(0.0, float((frames[0] - 1) * (sub_frames.max() + 1) + sub_frames[0]) / sfreq)
     notes = []
     if any(line.cells[:3] == ["Subject", "Context", "Name"] for line in lines):
@@ -101,17 +109,19 @@ def _vicon(block: Block) -> Header | None:
 
 def _noraxon(block: Block, header: Header) -> None:
     """Noraxon MR3 and MR4: a row of keys over a row of values, for one signal or for a whole record."""
-    for keys, values in zip(block.header, block.header[1:], strict=False):
-        if {"type", "frequency"} <= set(keys.cells):
-            facts = dict(zip(keys.cells, values.cells, strict=False))
-            header.sfreq = as_number(facts.get("frequency", ""))
-            for heading in header.headings:
-                heading.group = ""
-                if heading.label == "time":
-                    heading.unit = facts.get("time_units", "s")
-                elif "units" in facts and heading.label:
-                    heading.unit = facts["units"]
-                    heading.label = f"{facts.get('name', '')} {heading.label}".removesuffix(" value")
+    keys = next((_keys(line) for line in block.header if {"type", "frequency"} <= set(_keys(line))), None)
+    values = next((line.cells for line in block.header if re.match("signal|record", line.cells[0])), None)
+    if not keys or not values:
+        return
+    facts = dict(zip(keys, values, strict=False))
+    header.sfreq = as_number(facts.get("frequency", ""))
+    for heading in header.headings:
+        heading.group = ""
+        if heading.label.lower() == "time":
+            heading.unit = facts.get("time_units", "s")
+        elif "units" in facts and heading.label:
+            heading.unit = facts["units"]
+            heading.label = f"{facts.get('name', '')} {heading.label}".removesuffix(" value")
 
 
 def _motive(block: Block, header: Header) -> None:
@@ -204,8 +214,7 @@ def _biopac(block: Block) -> Header | None:
 def _biometrics(block: Block) -> Header | None:
     """Biometrics DataLOG: a line for each channel."""
     pattern = r"Channel \w+: '(.*)', \d+ values, (?:engineering units: ([^,]*))?"
-    texts = [line.text.strip('"') if len(line.cells) == 1 else ", ".join(line.cells) for line in block.header]
-    channels = [match for text in texts if (match := re.match(pattern, text[:1000]))]
+    channels = [match for line in block.header if (match := re.match(pattern, _whole(line)[:1000]))]
     if not channels or not 0 <= block.width - len(channels) <= 1:  # a column of digital inputs may follow
         return None
     headings = [Heading(match[1], (match[2] or "").rstrip(". "), role="signal") for match in channels]

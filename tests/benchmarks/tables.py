@@ -1,0 +1,81 @@
+"""The time to read a large table, and the time and memory to clean it and write it back. Linux or macOS.
+
+python tests/benchmarks/tables.py [MB ...]
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mne_siesc
+from mne_siesc.__main__ import main
+
+from common import print_table
+
+SFREQ, N_CHANNELS = 2000, 8
+
+
+def write_table(path, megabytes):
+    """A time column and EMG in mV, to six places."""
+    minute = 1e3 * mne_siesc.simulate_emg_ecg(60, SFREQ, n_channels=N_CHANNELS, seed=0).raw.get_data()
+    with path.open("w") as file:
+        file.write(",".join(["time", *(f"EMG {n} (mV)" for n in range(N_CHANNELS))]) + "\n")
+        rows = np.arange(SFREQ)
+        while file.tell() < megabytes * 1e6:
+            np.savetxt(file, np.vstack([rows / SFREQ, minute[:, rows % minute.shape[1]]]).T, "%.6f", ",")
+            rows += SFREQ
+
+
+def seconds(function, *arguments):
+    start = time.process_time()
+    function(*arguments)
+    return time.process_time() - start
+
+
+def peak_megabytes():
+    if sys.platform == "linux":  # where getrusage counts the parent's peak too
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def clean(small, large):
+    """In a process of its own. The small table brings in the imports and the compiled code."""
+    assert not main([small, "--overwrite"])
+    before = peak_megabytes()
+    print(seconds(main, [large, "--overwrite"]), peak_megabytes() - before)
+
+
+def measure(folder, megabytes):
+    small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
+    write_table(small, 2)
+    write_table(large, megabytes)
+    theirs, ours = (min(seconds(read, large) for _ in range(3)) for read in (pd.read_csv, mne_siesc.read_raw))
+    run = subprocess.run(
+        [sys.executable, __file__, "--clean", small, large], capture_output=True, text=True, check=True
+    )
+    cleaning, memory = map(float, run.stdout.split()[-2:])
+    assert Path(folder, "large_clean.csv").stat().st_size > 0.9 * large.stat().st_size
+    return [theirs, ours, ours / theirs, cleaning, memory, memory / megabytes]
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--clean"]:
+        clean(*sys.argv[2:])
+    else:
+        columns = [
+            "pandas.read_csv, s",
+            "read_raw, s",
+            "Ratio",
+            "Cleaned and written, s",
+            "Memory, MB",
+            "Over the size",
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            sizes = map(float, sys.argv[1:] or [10, 100])
+            print_table("Table", columns, ((f"{size:g} MB", measure(folder, size)) for size in sizes))
