@@ -6,27 +6,27 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.pace import Pace
-from .._base.recording import Signals
 from .._base.steps import Steps
 from .delay_line import Line, give_out, take_in
-from .learning import DETECTING_CHANNELS, MOST_CLASSES, Window, n_waits, study
-from .posterior import CLEAR, EVENT, MASS, MOST_PRESENT, Belief, Prior, update
-from .ticks import KNOTS, Ticks
-from .variation import N_SHAPES
+from .learning import Knowledge, study
+from .ticks import KNOTS, Ticks, latest
+from .tracker import Tracker
 
 HOP_SECONDS = 0.02
 # The times below are for an adult. This long after a sample, even a P wave's beat has ended: waiting gains no more.
 SETTLED_SECONDS = 0.5
-# The engine learns from at most this much of the past...
+# The engine learns from at most this much of the past.
 MEMORY_SECONDS = 30.0
-# ...and from only this much once it has seen no clear beat for a while, since the beat may have changed.
-SHORT_MEMORY_SECONDS, LOST_SECONDS = 6.0, 5.0
-# It learns afresh after this share of the time that it last learnt from, or after this time if that failed.
+# The heart is lost after this long with no clear beat.
+LOST_SECONDS = 5.0
+# A heart that has just come back needs a short look, and a faint one a long look, which one try in so many takes.
+SHORT_LOOK_SECONDS, LONG_LOOKS = 6.0, 3
+# The engine learns afresh after this share of the time that it last learnt from, or after this time if that failed.
 RENEWAL, RETRY_SECONDS = 0.2, 0.5
-# While it knows no heart, one try in so many looks at the whole of its memory.
-LONG_LOOKS = 3
-# A new prior waits for the end of a beat, when no guess is under way, but no longer than this.
+# New knowledge waits for the end of a beat, when no guess is under way, but no longer than this.
 PATIENCE_SECONDS = 2.0
+# Beats are sought in as many channels as hold this much signal together, which keeps each step short.
+DETECTED_SECONDS, MOST_DETECTED = 90.0, 8
 # One step of learning is taken in each hop for so many channels.
 CHANNELS_PER_STEP = 8
 
@@ -36,152 +36,121 @@ class Engine:
 
     def __init__(self, sfreq: float, n_channels: int, pace: Pace, delay: int) -> None:
         self.ticks = ticks = Ticks.of(pace, sfreq)
-        self.n_channels, self.now = n_channels, 0
-        self.hop = max(1, round(HOP_SECONDS * ticks.sfreq))
+        self.now = 0  # samples taken in
+        self.tracker: Tracker | None = None
+        self.confirmed: list[int] = []  # beats, for the caller to take
+        self.losses: list[int] = []  # the last clear sample before each loss of the heart, likewise
+        self.lost = False
+        hop = max(1, round(HOP_SECONDS * ticks.sfreq))
         lag = min(delay, ticks.count(SETTLED_SECONDS) * ticks.factor)
-        self.line = Line.empty(ticks, n_channels, delay, lag, self.hop * ticks.factor)
-        self.prior: Prior | None = None
-        self.confirmed: list[int] = []
-        self.last_clear = 0
-        self._back = ticks.interpolation(lag)[0]
+        self._hop, self._back = hop * ticks.factor, ticks.interpolation(lag)[0]
+        self._line = Line.empty(ticks, n_channels, delay, lag, self._hop)
         self._history = np.zeros((n_channels, ticks.count(MEMORY_SECONDS)))
         self._usable = np.zeros(self._history.shape, dtype=bool)
-        self._expected = np.zeros((n_channels, self.hop))
-        self._knots = np.zeros((self.hop + 1, n_channels, KNOTS))
-        self._belief = _blank_belief(ticks, *self._history.shape)
-        self._ranked = np.arange(n_channels)
-        self._study: Steps[Prior | None] | None = None
-        self._next_prior: Prior | None = None
-        self._events: deque[float] = deque(maxlen=200)
-        self._mass, self._failures, self._studied_from = 0.0, 0, 0
-        self._short = ticks.count(SHORT_MEMORY_SECONDS)
-        self._next_study, self._learn_from, self._learnt_at = round(pace.min_seconds * ticks.sfreq), 0, 0
+        self._knots = np.zeros((hop + 1, n_channels, KNOTS))
+        self._learner = Learner(ticks, self._history)
 
     def push(self, chunk: Floats, learning: bool = True) -> Floats:
         """Take in any number of samples, and let out as many."""
-        factor, parts, done = self.ticks.factor, [], 0
+        factor, out, done = self.ticks.factor, np.empty(chunk.shape), 0
         while done < chunk.shape[1]:
-            part = np.array(
-                chunk[:, done : done + self.hop * factor - self.now % (self.hop * factor)], float, order="C"
-            )
+            span = slice(done, done + self._hop - self.now % self._hop)
+            part = np.array(chunk[:, span], dtype=float, order="C")
             first, stop = self.now // factor, (self.now + part.shape[1]) // factor
-            take_in(self.line, part, self.now, self._history, self._usable)
-            if self.prior is not None and stop > first:
-                rings = self._history, self._usable, self._expected
-                update(self.prior, self._belief, *rings, first, stop, self._back, self._knots)
-            give_out(self.line, self._knots, self.now, part)
-            parts.append(part)
-            self.now, done = self.now + part.shape[1], done + part.shape[1]
-            if self.now % (self.hop * factor) == 0:
-                ended = self._confirm(stop)
+            take_in(self._line, part, self.now, self._history, self._usable)
+            if self.tracker and stop > first:
+                self.tracker.update(first, stop, self._back, self._knots)
+            give_out(self._line, self._knots, self.now, part)
+            out[:, span], self.now, done = part, self.now + part.shape[1], span.stop
+            if self.now % self._hop == 0:
+                beat_ended = self._confirm(stop)
                 if learning:
-                    self._advance(stop, ended)
-        return parts[0] if len(parts) == 1 else np.hstack([np.zeros((self.n_channels, 0)), *parts])
+                    self._let_go(stop)
+                    self._learn(stop, beat_ended)
+        return out
 
     def _confirm(self, tick: int) -> bool:
-        """Report a beat once the guesses that have just ended hold most of the chance. Returns whether they do."""
-        sums = self._belief.ended
-        mass, gained = sums[MASS], sums[MASS] - self._mass
-        if mass < 0.9 and gained > 0.02:
-            self._mass = mass
+        """Report the beat that has just ended, if one has."""
+        event = self.tracker.ended_beat(tick) if self.tracker else None
+        events = self._learner.events
+        if event is None:
             return False
-        if mass > 0.5:
-            event = sums[EVENT] / mass
-            refractory = self.ticks.pace.refractory_seconds * self.ticks.sfreq
-            if not self._events or event - self._events[-1] > refractory:
-                self._events.append(event)
-                self.confirmed.append(self.ticks.to_sample(event))
-            if sums[CLEAR] > 0.5:
-                self.last_clear = tick
-        sums[:], self._mass = 0, 0.0
-        return bool(mass > 0.5)
+        if not events or event - events[-1] > self.ticks.pace.refractory_seconds * self.ticks.sfreq:
+            events.append(event)
+            self.confirmed.append(self.ticks.to_sample(event))
+        return True
 
-    def _advance(self, tick: int, beat_ended: bool) -> None:
-        """Let go of a heart that is lost, take up what has been learnt, or learn on."""
-        ticks = self.ticks
-        if self.prior is not None and tick - self.last_clear > ticks.count(LOST_SECONDS):
-            self.prior = self._next_prior = self._study = None
-            self._knots[:], self._next_study, self._failures = 0, tick, 0
-            self._learn_from = self.last_clear
-            self._events.clear()
-        if self._next_prior is None:
-            for _ in range(-(-self.n_channels // CHANNELS_PER_STEP)):
-                self._learn(tick)
-        elif self.prior is None or beat_ended or tick - self._learnt_at > ticks.count(PATIENCE_SECONDS):
-            self._adopt(self._next_prior, tick)
+    def _let_go(self, tick: int) -> None:
+        """Stop subtracting a heart that has not been seen for too long."""
+        if self.tracker and tick - self.tracker.last_clear > self.ticks.count(LOST_SECONDS):
+            self.losses.append(self.ticks.to_sample(self.tracker.last_clear))
+            self._learner.forget(self.tracker.last_clear, tick)
+            self.tracker, self.lost, self._knots[:] = None, True, 0
 
-    def _learn(self, tick: int) -> None:
-        """Take one step of learning, if any is due."""
+    def _learn(self, tick: int, beat_ended: bool) -> None:
+        """Learn on, or take up what has been learnt."""
+        learner = self._learner
+        if learner.learnt is None:
+            for _ in range(-(-len(self._history) // CHANNELS_PER_STEP)):
+                learner.step(tick)
+        elif self.tracker is None:
+            self.tracker, self.lost = Tracker(learner.take(), self.ticks, self._history, self._usable, tick), False
+        elif beat_ended or tick - learner.learnt_at > self.ticks.count(PATIENCE_SECONDS):
+            self.tracker.adopt(learner.take(), tick)
+
+
+class Learner:
+    """Decides when to study the ring ``history``, how far back and in which channels."""
+
+    def __init__(self, ticks: Ticks, history: Floats) -> None:
+        self.ticks, self.history = ticks, history
+        self.learnt: Knowledge | None = None
+        self.learnt_at = 0
+        self.events: deque[float] = deque(maxlen=200)  # the stream's latest beats, in ticks
+        self._study: Steps[Knowledge | None] | None = None
+        self._ranked = np.arange(len(history))  # the channels, the most promising first
+        self._due = round(ticks.pace.min_seconds * ticks.sfreq)
+        self._earliest = self._studied_from = self._failures = 0
+        self._knows = False
+
+    def step(self, tick: int) -> None:
+        """Take one step, if any is due."""
         if self._study is None:
-            if tick >= self._next_study and self._next_prior is None:
-                self._begin_study(tick)
+            if tick >= self._due and self.learnt is None:
+                self._begin(tick)
             return
         try:
             next(self._study)
         except StopIteration as done:
-            self._study, self._next_prior, self._learnt_at = None, done.value, tick
-            self._failures = self._failures + 1 if done.value is None else 0
-            if done.value is None:
-                self._next_study = tick + self.ticks.count(RETRY_SECONDS)
-                self._ranked = np.roll(self._ranked, 0 if self.prior else DETECTING_CHANNELS)
+            self._study, self.learnt, self.learnt_at = None, done.value, tick
+            if self.learnt is None:
+                self._failures += 1
+                self._due = tick + self.ticks.count(RETRY_SECONDS)
 
-    def _begin_study(self, tick: int) -> None:
-        count = min(tick - self._learn_from, self._history.shape[1])
-        if self.prior is None:
-            # A faint heart needs a long look, and one that has just come back needs a short one.
-            count = count if self._failures % LONG_LOOKS == LONG_LOOKS - 1 else min(count, self._short)
-        self._studied_from = tick - count
-        reported = np.array(self._events) - (tick - count)
-        self._study = study(list(_recent(self._history, tick, count)), self.ticks, self._ranked, reported)
-        self._next_study = tick + round(RENEWAL * count)
+    def take(self) -> Knowledge:
+        """Hand over what has been learnt."""
+        assert self.learnt is not None
+        knowledge, self.learnt, self._failures = self.learnt, None, 0
+        if not self._knows:
+            self._knows, self._earliest = True, self._studied_from
+        clearest = knowledge.heart.channels.tolist()
+        self._ranked = np.array(clearest + [row for row in self._ranked.tolist() if row not in clearest])
+        return knowledge
 
-    def _adopt(self, prior: Prior, tick: int) -> None:
-        """Go on under a new prior. The guesses made under the old one are dropped."""
-        belief, ring = self._belief, self._belief.rest.shape[1]
-        if self.prior is None:
-            belief.heart[:], belief.waiting[:], self.last_clear = 0, 0, tick
-            self._learn_from = self._studied_from
-            belief.waiting[0] = 1 / belief.waiting.shape[1]
-        for channel in prior.channels:
-            if self.prior is None or channel not in self.prior.channels:
-                past = Signals.filled(_recent(self._history[channel : channel + 1], tick, ring), self.ticks.sfreq)
-                belief.rest[channel] = np.roll(past.data[0], tick)
-                belief.null_noise[channel], belief.present[channel] = 1, MOST_PRESENT
-        belief.odds[:], belief.chance[:], belief.no_beat[:] = -np.inf, 0, 0
-        self.prior, self._next_prior = prior, None
-        self._ranked = np.append(prior.channels, self._ranked[~np.isin(self._ranked, prior.channels)])
+    def forget(self, before: int, tick: int) -> None:
+        """Start again at once, and learn nothing from before a tick."""
+        self._study = self.learnt = None
+        self._knows, self._earliest, self._due, self._failures = False, before, tick, 0
+        self.events.clear()
 
-
-def _recent(ring: Floats, stop: int, count: int) -> Floats:
-    """A copy of the ``count`` columns of a ring before tick ``stop``."""
-    end = stop % ring.shape[1]
-    wrapped = ring[:, end - count :] if count > end else ring[:, :0]
-    return np.concatenate([wrapped, ring[:, max(0, end - count) : end]], axis=1)
-
-
-def _blank_belief(ticks: Ticks, n_channels: int, memory: int) -> Belief:
-    window = Window.of(ticks)
-    n_guesses, ring = MOST_CLASSES * window.length // window.spacing, 2 * window.length
-    each = (n_guesses, n_channels)
-    return Belief(
-        odds=np.full(n_guesses, -np.inf),
-        evidence=np.zeros(n_guesses),
-        born=np.zeros(n_guesses, dtype=np.int64),
-        chance=np.zeros(n_guesses),
-        no_beat=np.zeros(1),
-        age=np.zeros(each, dtype=np.int64),
-        score=np.zeros(each),
-        noise=np.zeros((*each, 2)),
-        amounts=np.zeros((*each, N_SHAPES)),
-        spread=np.zeros((*each, N_SHAPES, N_SHAPES)),
-        scratch=np.zeros(N_SHAPES),
-        waiting=np.zeros((2, n_waits(ticks))),
-        returned=np.zeros((2, n_waits(ticks))),
-        present=np.zeros(n_channels),
-        rest=np.zeros((n_channels, ring)),
-        white=np.zeros((n_channels, ring)),
-        null_noise=np.ones((n_channels, ring, 2)),
-        null_score=np.zeros((n_channels, ring)),
-        heart=np.zeros((n_channels, memory)),
-        ended=np.zeros(3),
-    )
+    def _begin(self, tick: int) -> None:
+        count = min(tick - self._earliest, self.history.shape[1])
+        if not self._knows and self._failures % LONG_LOOKS != LONG_LOOKS - 1:
+            count = min(count, self.ticks.count(SHORT_LOOK_SECONDS))
+        n_detecting = min(self.ticks.count(DETECTED_SECONDS) // count, MOST_DETECTED)
+        # The heart may be in channels that were not looked at. Every other try keeps to the best.
+        passed = 0 if self._failures % 2 == 0 else (self._failures + 1) // 2 * n_detecting
+        detecting = np.roll(self._ranked, -passed)[:n_detecting]
+        self._studied_from, self._due = tick - count, tick + round(RENEWAL * count)
+        reported = np.array(self.events) - self._studied_from
+        self._study = study(latest(self.history, tick, count), self.ticks, detecting, reported)

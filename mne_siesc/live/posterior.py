@@ -2,7 +2,10 @@
 
 A *guess* is that a beat of one class began at one tick. It follows the beat for the length of a QRS, with a Kalman
 filter in each channel for how this beat differs from its template, and gathers evidence against *no beat*. Then it
-ends: its beat, times its probability, goes into the ring `Belief.heart`, and the probability returns to *no beat*.
+ends: its beat, times its probability, goes into the ring `Belief.waves`, and the probability returns to *no beat*.
+
+A rival, such as a train of twitches, is followed in the same way. Each of the two sees the ticks less what the other
+predicts, with the other's doubt added to the noise. Only the heart is subtracted.
 """
 
 from typing import NamedTuple
@@ -41,9 +44,8 @@ MASS, EVENT, CLEAR = range(3)
 class Prior(NamedTuple):
     """What has been learnt. Ages count ticks since a guess began; a slot is ``spacing`` ticks."""
 
-    channels: Ints  # those that show the heart, the clearest first
+    channels: Ints  # those that show the source, the clearest first
     n_judges: int  # how many of them weigh the guesses
-    whiteners: Floats  # (n_channels, order + 1), to a variance of about 1
     templates: Floats  # (n_channels, n_classes, length), from ``lead_in`` ticks before age 0
     shapes: Floats  # (n_channels, n_classes, n_ages, n_shapes): a beat adds each times a standard normal amount
     white_templates: Floats  # (n_channels, n_classes, n_ages)
@@ -76,37 +78,69 @@ class Belief(NamedTuple):
     waiting: Floats  # (2, n_waits) given no beat, how long ago a main or a minor one ended
     returned: Floats  # as ``waiting``: the chances of the guesses that are just ending
     present: Floats  # (n_channels,) the log-odds that each channel will show the next beat
-    rest: Floats  # (n_channels, ring) the ticks less what was expected besides the heart, with the gaps filled
     white: Floats  # (n_channels, ring) NaN in gaps
+    doubt: Floats  # (n_channels, ring) the variance of the other source's prediction
     null_noise: Floats  # (n_channels, ring, 2) the noise level before each tick, given no beat
     null_score: Floats  # (n_channels, ring)
-    heart: Floats  # (n_channels, memory) the beats of the guesses that have ended
+    waves: Floats  # (n_channels, span) the beats of the guesses that have ended
     ended: Floats  # (3,) sums over those guesses, for the engine to read and clear
+
+
+class Feed(NamedTuple):
+    """The ticks, in rings, and how they are made white."""
+
+    history: Floats  # (n_channels, memory)
+    usable: Bools  # (n_channels, memory)
+    filled: Floats  # (n_channels, ring) the latest ticks, with what was predicted in place of those not usable
+    whiteners: Floats  # (n_channels, order + 1), to a variance of about 1
 
 
 @kernel
 def update(
+    feed: Feed,
     prior: Prior,
     belief: Belief,
-    history: Floats,
-    usable: Bools,
-    expected: Floats,
+    rival_prior: Prior,
+    rival: Belief,
     first: int,
     stop: int,
     back: int,
     knots: Floats,
 ) -> None:
-    """Take in the ticks from ``first`` to ``stop``, less the ring ``expected``.
+    """Take in the ticks from ``first`` to ``stop``. There is no rival if its prior has no channels.
 
     After each, write to the ring ``knots`` the mean heart at `KNOTS` ticks, from ``back`` ticks before it.
     """
+    rivalled = len(rival_prior.channels) > 0
     for tick in range(first, stop):
-        if tick % prior.spacing == 0:
-            _close(prior, belief, tick)
-            _begin(prior, belief, tick)
-        _whiten(prior, belief, history, usable, expected, tick)
+        slot = tick % feed.history.shape[1]
+        _prepare(prior, belief, tick)
+        _prepare(rival_prior, rival, tick)
+        for channel in prior.channels:
+            heart = heart_doubt = other = other_doubt = 0.0
+            if rivalled or not feed.usable[channel, slot]:
+                heart, heart_doubt = _predict(prior, belief, channel, tick)
+            if rivalled:
+                other, other_doubt = _predict(rival_prior, rival, channel, tick)
+            white = _whiten(feed, belief.waves[channel], rival.waves[channel], channel, tick, heart + other)
+            _observe(prior, belief, channel, tick, white - other, other_doubt)
+            if rivalled:
+                _observe(rival_prior, rival, channel, tick, white - heart, heart_doubt)
         _weigh(prior, belief, tick)
-        _average(prior, belief, tick, tick - back, knots[tick % len(knots)])
+        if rivalled:
+            _weigh(rival_prior, rival, tick)
+        _average(prior, belief, tick - back, knots[tick % len(knots)])
+
+
+@kernel
+def _prepare(prior: Prior, belief: Belief, tick: int) -> None:
+    """Clear the ring of waves ahead, and once in a slot let the oldest guesses make way for new ones."""
+    memory = belief.waves.shape[1]
+    for channel in range(len(belief.waves)):
+        belief.waves[channel, (tick + memory // 2) % memory] = 0.0
+    if tick % prior.spacing == 0 and len(prior.channels):
+        _close(prior, belief, tick)
+        _begin(prior, belief, tick)
 
 
 @kernel
@@ -164,15 +198,15 @@ def _begin(prior: Prior, belief: Belief, tick: int) -> None:
     for label in range(len(begun)):
         guess = label * n_slots + tick // prior.spacing % n_slots
         belief.odds[guess], belief.born[guess] = np.log(begun[label] / remaining), tick
-        for channel in prior.channels:
+        for channel in range(belief.age.shape[1]):
             belief.age[guess, channel] = 0
 
 
 @kernel
 def _end(prior: Prior, belief: Belief, guess: int, label: int, share: float, tick: int) -> None:
     """Add a guess's beat to the heart. It will be ``share`` of no beat, which inherits that much of its noise."""
-    chance, born, memory = belief.chance[guess], belief.born[guess], belief.heart.shape[1]
-    heart, templates, shapes, amounts = belief.heart, prior.templates, prior.shapes, belief.amounts
+    chance, born, memory = belief.chance[guess], belief.born[guess], belief.waves.shape[1]
+    heart, templates, shapes, amounts = belief.waves, prior.templates, prior.shapes, belief.amounts
     for channel in prior.channels:
         weight = chance * _presence(belief.score[guess, channel] + belief.present[channel])
         for i in range(templates.shape[2]):
@@ -212,45 +246,55 @@ def _of_usual_size(prior: Prior, belief: Belief, label: int, born: int, tick: in
 
 
 @kernel
-def _whiten(prior: Prior, belief: Belief, history: Floats, usable: Bools, expected: Floats, tick: int) -> None:
-    """Whiten a tick less the beats that have ended, and score it as noise. In a gap, carry on as predicted."""
-    rest, heart, whiteners = belief.rest, belief.heart, prior.whiteners
-    ring, memory = rest.shape[1], heart.shape[1]
-    now, slot = tick % ring, tick % memory
-    for channel in range(len(heart)):
-        heart[channel, (tick + prior.templates.shape[2]) % memory] = 0.0
-    for channel in prior.channels:
-        past = 0.0
-        for lag in range(1, whiteners.shape[1]):
-            # Both rings are longer than the filter, so a negative index wraps round once.
-            past += whiteners[channel, lag] * (rest[channel, now - lag] - heart[channel, slot - lag])
-        slow, fast = belief.null_noise[channel, now, SLOW], belief.null_noise[channel, now, FAST]
-        if usable[channel, slot]:
-            rest[channel, now] = history[channel, slot] - expected[channel, tick % expected.shape[1]]
-            white = past + whiteners[channel, 0] * (rest[channel, now] - heart[channel, slot])
-            white = belief.white[channel, now] = min(max(white, -LARGEST_WHITE), LARGEST_WHITE)
-            belief.null_score[channel, now] = _score(white, _variance(slow, fast))
-            slow, fast = _follow(slow, fast, white**2, prior.slow_rate, prior.fast_rate)
-        else:
-            belief.white[channel, now] = np.nan
-            predicted = _predict(prior, belief, channel, tick)
-            rest[channel, now] = heart[channel, slot] + (predicted - past) / whiteners[channel, 0]
-        belief.null_noise[channel, (tick + 1) % ring, SLOW] = slow
-        belief.null_noise[channel, (tick + 1) % ring, FAST] = fast
+def _whiten(feed: Feed, heart: Floats, rival: Floats, channel: int, tick: int, predicted: float) -> float:
+    """Whiten a tick less the waves that have ended. In a gap it is NaN, and the filter goes on as ``predicted``."""
+    filled, taps = feed.filled[channel], feed.whiteners[channel]
+    now, slot, past = tick % len(filled), tick % len(heart), 0.0
+    for lag in range(1, len(taps)):
+        # The rings are longer than the filter, so a negative index wraps round once.
+        past += taps[lag] * (filled[now - lag] - heart[slot - lag] - rival[slot - lag])
+    if not feed.usable[channel, tick % feed.usable.shape[1]]:
+        filled[now] = heart[slot] + rival[slot] + (predicted - past) / taps[0]
+        return np.nan
+    filled[now] = feed.history[channel, tick % feed.history.shape[1]]
+    white = past + taps[0] * (filled[now] - heart[slot] - rival[slot])
+    return min(max(white, -LARGEST_WHITE), LARGEST_WHITE)
 
 
 @kernel
-def _predict(prior: Prior, belief: Belief, channel: int, tick: int) -> float:
-    """The mean of the guesses' whitened beats at a tick that they have not seen."""
-    n_slots, total = prior.shapes.shape[2] // prior.spacing, 0.0
-    for guess in range(len(belief.odds)):
-        if belief.chance[guess] > NEGLIGIBLE:
+def _observe(prior: Prior, belief: Belief, channel: int, tick: int, white: float, doubt: float) -> None:
+    """Keep a whitened tick for the guesses, and score it as noise alone."""
+    noise, ring = belief.null_noise, belief.white.shape[1]
+    now, after = tick % ring, (tick + 1) % ring
+    slow, fast = noise[channel, now, SLOW], noise[channel, now, FAST]
+    belief.white[channel, now], belief.doubt[channel, now] = white, doubt
+    if not np.isnan(white):
+        level = _variance(slow, fast)
+        belief.null_score[channel, now] = _score(white, level + doubt)
+        level = _given(white, level, doubt)
+        slow, fast = _follow(slow, fast, white, level, doubt, prior.slow_rate, prior.fast_rate)
+    noise[channel, after, SLOW], noise[channel, after, FAST] = slow, fast
+
+
+@kernel
+def _predict(prior: Prior, belief: Belief, channel: int, tick: int) -> tuple[float, float]:
+    """The mean and the variance of the guesses' whitened beats, at a tick that they have not seen."""
+    templates, shapes, amounts, spread = prior.white_templates, prior.white_shapes, belief.amounts, belief.spread
+    chance, n_slots, mean, power = belief.chance, shapes.shape[2] // prior.spacing, 0.0, 0.0
+    for guess in range(len(chance)):
+        if chance[guess] > NEGLIGIBLE and belief.age[guess, channel] > 0:
             label, age = guess // n_slots, tick - belief.born[guess]
-            value = prior.white_templates[channel, label, age]
-            for j in range(prior.shapes.shape[3]):
-                value += prior.white_shapes[channel, label, age, j] * belief.amounts[guess, channel, j]
-            total += value * belief.chance[guess] * _presence(belief.score[guess, channel] + belief.present[channel])
-    return total
+            value, doubt = templates[channel, label, age], prior.misfit[channel, label, age]
+            for j in range(shapes.shape[3]):
+                value += shapes[channel, label, age, j] * amounts[guess, channel, j]
+                for k in range(shapes.shape[3]):
+                    doubt += (
+                        shapes[channel, label, age, j] * spread[guess, channel, j, k] * shapes[channel, label, age, k]
+                    )
+            weight = chance[guess] * _presence(belief.score[guess, channel] + belief.present[channel])
+            mean += weight * value
+            power += weight * (value**2 + doubt)
+    return mean, max(power - mean**2, 0.0)
 
 
 @kernel
@@ -288,7 +332,7 @@ def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float)
     """Run one channel's Kalman filter up to a tick, for each living guess whose chance is over ``least``."""
     templates, shapes, misfit = prior.white_templates, prior.white_shapes, prior.misfit
     amounts, spread, gain, noise, scores = belief.amounts, belief.spread, belief.scratch, belief.noise, belief.score
-    white, null_score, null_noise = belief.white, belief.null_score, belief.null_noise
+    white, doubts, null_score, null_noise = belief.white, belief.doubt, belief.null_score, belief.null_noise
     odds, chance, borns, ages = belief.odds, belief.chance, belief.born, belief.age
     n_slots, n_shapes, ring = shapes.shape[2] // prior.spacing, shapes.shape[3], white.shape[1]
     for guess in range(len(odds)):
@@ -306,7 +350,8 @@ def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float)
         slow, fast = noise[guess, channel, SLOW], noise[guess, channel, FAST]
         for age in range(ages[guess, channel], tick - born + 1):
             at = (born + age) % ring
-            error, doubt = white[channel, at] - templates[channel, label, age], 0.0
+            error = white[channel, at] - templates[channel, label, age]
+            doubt = misfit[channel, label, age] + doubts[channel, at]
             if np.isnan(error):
                 continue
             for j in range(n_shapes):
@@ -317,28 +362,23 @@ def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float)
                 doubt += along * shapes[channel, label, age, j]
                 error -= amounts[guess, channel, j] * shapes[channel, label, age, j]
             level = _variance(slow, fast)
-            variance = level + misfit[channel, label, age] + doubt
-            scores[guess, channel] += _score(error, variance) - null_score[channel, at]
-            # An outlier is taken for a tick of louder noise, and so moves the beat less.
-            level *= (FREEDOM + error**2 / variance) / (FREEDOM + 1)
-            inverse = 1 / (level + misfit[channel, label, age] + doubt)
+            scores[guess, channel] += _score(error, level + doubt) - null_score[channel, at]
+            level = _given(error, level, doubt)
+            inverse = 1 / (level + doubt)
             for j in range(n_shapes):
                 step = gain[j] * inverse
                 amounts[guess, channel, j] += step * error
                 for k in range(n_shapes):
                     spread[guess, channel, j, k] -= step * gain[k]
-            share = level * inverse
-            slow, fast = _follow(
-                slow, fast, (share * error) ** 2 + level * (1 - share), prior.slow_rate, prior.fast_rate
-            )
+            slow, fast = _follow(slow, fast, error, level, doubt, prior.slow_rate, prior.fast_rate)
         noise[guess, channel, SLOW], noise[guess, channel, FAST] = slow, fast
         ages[guess, channel] = tick - born + 1
 
 
 @kernel
-def _average(prior: Prior, belief: Belief, tick: int, first: int, knots: Floats) -> None:
+def _average(prior: Prior, belief: Belief, first: int, knots: Floats) -> None:
     """The mean heart at the ticks from ``first``: the beats that have ended, and each guess times its chance."""
-    templates, shapes, amounts, heart = prior.templates, prior.shapes, belief.amounts, belief.heart
+    templates, shapes, amounts, heart = prior.templates, prior.shapes, belief.amounts, belief.waves
     n_slots = shapes.shape[2] // prior.spacing
     for channel in range(len(heart)):
         for knot in range(KNOTS):
@@ -365,10 +405,19 @@ def _variance(slow: float, fast: float) -> float:
 
 
 @kernel
-def _follow(slow: float, fast: float, power: float, slow_rate: float, fast_rate: float) -> tuple[float, float]:
-    """The noise level after a tick with this much noise in it."""
-    heeded = min(power, SLOW_LIMIT * slow) + LEAST_VARIANCE
-    return slow + slow_rate * (heeded - slow), fast + fast_rate * (power + LEAST_VARIANCE - fast)
+def _given(error: float, level: float, doubt: float) -> float:
+    """The noise's variance in one tick, given its error. An outlier is taken for loud noise, and so moves little."""
+    return level * (FREEDOM + error**2 / (level + doubt)) / (FREEDOM + 1)
+
+
+@kernel
+def _follow(
+    slow: float, fast: float, error: float, level: float, doubt: float, slow_rate: float, fast_rate: float
+) -> tuple[float, float]:
+    """The noise level after a tick whose error was noise of variance ``level``, plus what was in doubt."""
+    share = level / (level + doubt)
+    power = (share * error) ** 2 + level * (1 - share) + LEAST_VARIANCE
+    return slow + slow_rate * (min(power, SLOW_LIMIT * slow) - slow), fast + fast_rate * (power - fast)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Remove the ECG from a signal as it arrives."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from numbers import Real
@@ -15,13 +16,19 @@ from .._base.pace import HUMAN, Pace
 from .engine import SETTLED_SECONDS, Engine
 from .lsl import LSLCallback
 
+# A stream that has found no heart after this long, for an adult, says so.
+UNFOUND_SECONDS = 30.0
+
 
 class StreamingCanceller:
     """Subtract the heartbeat from a live signal, with a fixed delay.
 
     The signal passes through until the beat has been learnt, which takes 4 to 10 s. Learning then goes on, a little
     with each chunk, so the canceller follows a changing shape and recovers from gaps, saturation and loose leads.
-    The output does not depend on how the input is cut into chunks.
+    The output depends on no input later than the delay allows, and not on how the input is cut into chunks.
+
+    After 5 s with no clear beat it subtracts nothing, sets `lost`, and gives a ``RuntimeWarning``. That is shown, and
+    not raised, even where warnings are errors.
 
     Parameters
     ----------
@@ -34,7 +41,8 @@ class StreamingCanceller:
     on_beat : callable | None
         Called with the sample of each beat, counted from the first sample of the input, as it is confirmed.
     max_delay : float
-        How long a sample may be held back, in seconds, from 0 up.
+        How long a sample may be held back, in seconds, from 0 up. 0.02 is nearly as good as the default for
+        high-passed EMG. A P wave needs about 0.2, and beyond 0.5 nothing is gained.
 
     Attributes
     ----------
@@ -77,7 +85,12 @@ class StreamingCanceller:
     @property
     def ready(self) -> bool:
         """Whether the beat has been learnt and is being subtracted."""
-        return self._engine.prior is not None
+        return self._engine.tracker is not None
+
+    @property
+    def lost(self) -> bool:
+        """Whether the heart was learnt, has not been seen for 5 s, and has not been found again."""
+        return self._engine.lost
 
     def process(self, chunk: ArrayLike) -> Floats:
         """Take the next samples, and return as many cleaned ones from `delay` samples earlier.
@@ -97,7 +110,9 @@ class StreamingCanceller:
         if given.ndim not in (1, 2) or len(rows) != self.n_channels:
             hint = " Pass chunk.T." if rows.shape[-1] == self.n_channels else ""
             raise ValueError(f"chunk must have shape ({self.n_channels}, n_times), got {given.shape}.{hint}")
+        start = self._engine.now
         out = self._engine.push(rows)
+        self._tell(start)
         self._report(self._engine.confirmed)
         return out.reshape(given.shape)
 
@@ -117,26 +132,50 @@ class StreamingCanceller:
         self._report([beat for beat in engine.confirmed if beat < end])
         return out
 
-    def lsl_callback(self, picks: Sequence[int | str] | None = None) -> Callable[..., tuple[Any, Any]]:
+    def lsl_callback(self, picks: Sequence[int | str] | Ints | None = None) -> Callable[..., tuple[Any, Any]]:
         """Make a callback for ``mne_lsl.stream.StreamLSL.add_callback``.
 
         Parameters
         ----------
-        picks : list of str | list of int | None
+        picks : array-like of str | array-like of int | None
             The stream's channels to clean, ``n_channels`` of them. None is all of them, or else those of type ``emg``.
 
         Returns
         -------
         callback : callable
-            It delays the other channels and the timestamps too, so that all stay aligned.
+            It delays the other channels and the timestamps too, so that all stay aligned. It follows the channels
+            through a later ``pick``, and refuses a stream of another rate.
         """
         return LSLCallback(self.process, self.sfreq, self.n_channels, self.delay, picks)
+
+    def _tell(self, start: int) -> None:
+        """Warn of what has happened to the heart since sample ``start``."""
+        engine = self._engine
+        while engine.losses:
+            _warn(
+                f"The stream has lost the heart: no clear beat since {engine.losses.pop(0) / self.sfreq:.1f} s. "
+                "The signal passes through unchanged until it is found again. Check the electrodes."
+            )
+        patience = UNFOUND_SECONDS * engine.ticks.pace.scale
+        if start < patience * self.sfreq <= engine.now and not (self.ready or self.lost):
+            _warn(
+                f"The stream has found no heart in {patience:.3g} s, and passes the signal through unchanged. "
+                "If there is one, check the electrodes, sfreq= and heart_rate=."
+            )
 
     def _report(self, beats: list[int]) -> None:
         self.beats, self._engine.confirmed = np.array(beats, dtype=np.int64), []
         if self._on_beat is not None:
             for beat in beats:
                 self._on_beat(beat)
+
+
+def _warn(message: str) -> None:
+    """Warn, but never raise: an exception would lose a chunk, and reset an LSL stream."""
+    try:
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    except RuntimeWarning as warning:
+        warnings.showwarning(warning, RuntimeWarning, __file__, 0)
 
 
 def _in_samples(max_delay: Any, sfreq: float) -> int:
@@ -151,7 +190,10 @@ def _in_samples(max_delay: Any, sfreq: float) -> int:
 
 @cache
 def _compile() -> None:
-    """Run every kernel once, so that no chunk has to wait for one to be compiled or loaded."""
-    phase = (np.arange(7000) % 700 - 350) / 12
-    noise = 0.02 * np.random.default_rng(0).standard_normal((1, 7000))
-    Engine(1000.0, 1, Pace(*HUMAN), 0).push(phase * np.exp(-(phase**2) / 2) + noise)
+    """Run every kernel once, on a heart, a clock, a line and a gap, so that no chunk has to wait for a compiler."""
+    samples = np.arange(10_000)
+    beats, pulses = (samples % 700 - 350) / 12, (samples % 97 - 48) / 3
+    x = sum(size * phase * np.exp(-(phase**2) / 2) for size, phase in ((1, beats), (0.5, pulses)))
+    x = x + 0.1 * np.sin(samples / 3) + 0.02 * np.random.default_rng(0).standard_normal((1, len(samples)))
+    x[:, 2000:2010] = np.nan
+    Engine(1000.0, 1, Pace(*HUMAN), 0).push(x)

@@ -11,6 +11,10 @@ from .._base.pace import Pace
 TICK_SFREQ = 500.0
 # The heart is brought back to the stream's rate by a polynomial through so many ticks.
 KNOTS = 5
+# The times are for an adult. A guess follows a beat from this long before its event until this long after...
+BEFORE_SECONDS, AFTER_SECONDS = 0.11, 0.15
+# ...and one begins this often. The shapes that it fits make up the difference.
+SPACING_SECONDS = 0.004
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,26 @@ class Ticks:
         """A length of time in an adult's heartbeat, in ticks of this one."""
         return max(1, round(adult_seconds * self.second))
 
+    @property
+    def spacing(self) -> int:
+        """Ticks in a slot: from one guess to the next."""
+        return self.count(SPACING_SECONDS)
+
+    @property
+    def before(self) -> int:
+        """Ticks for which a guess follows a beat before its event."""
+        return self.count(BEFORE_SECONDS)
+
+    @property
+    def length(self) -> int:
+        """Ticks for which a guess follows a beat in all: whole slots."""
+        return self.count(BEFORE_SECONDS + AFTER_SECONDS) // self.spacing * self.spacing
+
+    @property
+    def n_waits(self) -> int:
+        """For how many slots after a beat the wait for the next is told apart: a little over the longest interval."""
+        return round(1.2 * 60 / self.pace.slowest * self.sfreq / self.spacing)
+
     def to_sample(self, tick: float) -> int:
         """The sample in the middle of a tick."""
         return round((tick + 0.5) * self.factor - 0.5)
@@ -51,3 +75,10 @@ class Ticks:
         powers = np.arange(KNOTS)
         means = ((powers[:, None] + within)[..., None] ** powers).mean(axis=1)
         return -first, (due - first)[:, None] ** powers @ np.linalg.inv(means)
+
+
+def latest(ring: Floats, stop: int, count: int) -> Floats:
+    """A copy of the ``count`` ticks of a ring before tick ``stop``."""
+    end = stop % ring.shape[-1]
+    wrapped = ring[..., end - count :] if count > end else ring[..., :0]
+    return np.concatenate([wrapped, ring[..., max(0, end - count) : end]], axis=-1)
