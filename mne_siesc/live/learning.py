@@ -65,7 +65,7 @@ def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> S
     if not channels:
         return None
     judges = ([row for row in detecting.tolist() if row in channels] or list(channels))[:JUDGES]
-    waves = yield from _strongest_rival([channels[row] for row in judges], ticks)
+    waves = yield from _strongest_rival([channels[row] for row in judges], beats, ticks)
     knowledge = yield from _learn_priors(channels, len(history), beats, waves, ticks)
     knowledge.heart.events[:] += _marks(beats, reported, ticks)
     return knowledge
@@ -104,12 +104,12 @@ def _without_heart(signals: Signals, beats: Beats, ticks: Ticks) -> Steps[Channe
     return Channel(signals, templates, before - ticks.before, rest)
 
 
-def _strongest_rival(channels: list[Channel], ticks: Ticks) -> Steps[Waves | None]:
+def _strongest_rival(channels: list[Channel], beats: Beats, ticks: Ticks) -> Steps[Waves | None]:
     """The rival in the first of the channels that has one."""
     for channel in channels:
         yield
         qrs = channel.templates[:, channel.lead_in : channel.lead_in + ticks.length]
-        if waves := (yield from find_rival(channel.rest, qrs, ticks)):
+        if waves := (yield from find_rival(channel.rest, qrs, beats.positions, ticks)):
             return waves
     return None
 

@@ -145,8 +145,9 @@ def hazards(beats: Beats, intervals: Floats, refractory: float) -> Floats:
         weights = (recency * (after + BORROWED))[:, None] * (of_class + BORROWED * shares)
         density = bumps @ (weights / weights.sum())
         # What lies beyond an interval includes a pause, which keeps the chance low once a beat is overdue.
-        beyond = np.cumsum(density.sum(axis=1)[::-1])[::-1] + UNFORESEEN
-        out[kind] = density / beyond[:, None] + UNFORESEEN * step / usual * shares
+        untimed = UNFORESEEN + max(0.0, 1 - density.sum())
+        beyond = np.cumsum(density.sum(axis=1)[::-1])[::-1] + untimed
+        out[kind] = density / beyond[:, None] + untimed * step / usual * shares
     out[:, intervals < refractory] = 0
     return out
 

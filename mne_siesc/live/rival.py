@@ -13,7 +13,7 @@ from .._base.filters import correlate, smooth
 from .._base.noise import TINY
 from .._base.steps import Steps
 from .._base.windows import cut, taper, vertex
-from ..sources.beat_list import Beats
+from ..sources.beat_list import Beats, nearest
 from .ticks import Ticks
 
 # The times are for an adult. Waves are compared in a QRS's band: smoothed by the first, less smoothed by the second.
@@ -46,11 +46,12 @@ class Waves:
         return Beats.at(self.positions)
 
 
-def find_rival(rest: Floats, templates: Floats, ticks: Ticks) -> Steps[Waves | None]:
-    """The strongest kind of wave in a channel less its heart, whose QRS of each class is in ``templates``."""
+def find_rival(rest: Floats, templates: Floats, beats: Floats, ticks: Ticks) -> Steps[Waves | None]:
+    """The strongest kind of wave in a channel less its heart, which had these QRS ``templates`` and ``beats``."""
     x, reach = _in_band(rest, ticks), ticks.count(REACH_SECONDS)
     power = smooth(x**2, reach // 2)
     peaks = _peaks(power, ticks)
+    peaks = peaks[nearest(peaks.astype(float), beats)[1] > reach]
     hearts = [_in_band(template, ticks) for template in templates]
     least = FAINTEST * (hearts[0] @ hearts[0])
     totals = np.cumsum(np.pad(x**2, (reach + 1, reach)))
@@ -66,7 +67,9 @@ def find_rival(rest: Floats, templates: Floats, ticks: Ticks) -> Steps[Waves | N
     yield
     wave = _mean(cut(x, best.positions - reach, 2 * reach + 1), best.sizes)
     best = _like(wave, x, energy, ticks)
-    if len(best.positions) < 2 or wave @ wave < least or any(_same(wave, heart) for heart in hearts):
+    # What comes only with the beats is what their templates left.
+    apart = np.count_nonzero(nearest(best.positions, beats)[1] > reach)
+    if apart < max(2, len(best.positions) / 2) or wave @ wave < least or any(_same(wave, heart) for heart in hearts):
         return None
     return best
 

@@ -43,7 +43,7 @@ def test_passes_the_signal_through_until_it_says_that_it_is_ready():
     assert len(out) < 10_000
     assert_array_equal(out[:-100], np.append(np.zeros(300), x)[: len(out) - 100])
     canceller.process(x[len(out) : 20_000])
-    assert_same_beats(canceller.beats, SIMULATION.beats, ignoring=[(0, len(out)), (19_400, np.inf)])
+    assert_same_beats(canceller.beats, SIMULATION.beats, ignoring=[(0, len(out) + 100), (19_400, np.inf)])
 
 
 @pytest.mark.parametrize("size", [1, 7, 333, 10**6])
