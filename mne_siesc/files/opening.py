@@ -15,7 +15,7 @@ from .binary.libraries import read_acq, read_npy, read_smr, read_wfdb, read_xdf
 from .binary.matlab import read_matlab
 from .binary.poly5 import read_poly5
 from .opened import Opened
-from .signals import Contents, as_raws, listed
+from .signals.contents import Contents, as_raws, listed
 from .tables.reading import read_text
 from .tables.workbook import read_workbook
 

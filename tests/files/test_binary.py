@@ -183,7 +183,7 @@ def test_numpy_that_is_no_recording(tmp_path, array, message):
         read_raw(tmp_path / "a.npy")
 
 
-def save_c3d(path, as_integers):
+def save_c3d(path, as_integers, offset=0):
     c3d = ezc3d.c3d()
     for group, values in {
         "POINT": {"RATE": [100], "LABELS": ["toe"]},
@@ -197,15 +197,17 @@ def save_c3d(path, as_integers):
     if as_integers:  # ezc3d writes only floats
         data = bytearray(path.read_bytes())
         first = 512 * (struct.unpack_from("<H", data, 16)[0] - 1)
-        data[first:] = np.frombuffer(data[first:], "<f4").astype("<i2").tobytes()
+        data[first:] = (np.frombuffer(data[first:], "<f4").astype(int) + offset).astype("<i2").tobytes()
+        at = data.index(b"OFFSET") + 11
+        data[at : at + 4] = np.full(2, offset).astype("<i2").tobytes()
         data[:first] = data[:first].replace(struct.pack("<f", -1), struct.pack("<f", 1))
         path.write_bytes(data)
     return path
 
 
-@pytest.mark.parametrize("as_integers", [False, True])
-def test_c3d_goes_back_with_one_channel_changed(tmp_path, as_integers):
-    source = save_c3d(tmp_path / "a.c3d", as_integers)
+@pytest.mark.parametrize(("as_integers", "offset"), [(False, 0), (True, 2048), (True, -100), (True, 32768)])
+def test_c3d_goes_back_with_one_channel_changed(tmp_path, as_integers, offset):
+    source = save_c3d(tmp_path / "a.c3d", as_integers, offset)
     opened = open_file(source)
     (raw,) = opened.raws
     assert (raw.get_channel_types(), raw.info["sfreq"], notes(raw)) == (["misc", "emg"], 2000, [(0.1, "Left Foot Off")])
@@ -308,37 +310,19 @@ def test_biopac_segments_are_joins(tmp_path, monkeypatch):
 
 
 def test_spike2(tmp_path):
+    def channel(at, count, title, kind):
+        """Its one block is at that byte, and its samples are 50 ticks of 10 µs apart."""
+        blocks = struct.pack("<2xiiih8xh72x", -1, at, at, 1, count)
+        return blocks + struct.pack("<iih10pfBxff6ph", 10**6, 50, 0, title, 2000, kind, 6.5536, 0, b"mV", 1)
+
     counts = np.rint(1000 * X[0]).astype("<i2")
-    data = struct.pack("<h10s8sHHhihhhhhid", 6, b"(C) CED 87", b"", 10, 1, 1, 1024, 1, 140, 0, 0, 0, 10**6, 1e-6)
-    channel = struct.pack(
-        "<hiiihhhhhh72piih10pfBbff6ph",
-        0,
-        -1,
-        1024,
-        1024,
-        1,
-        0,
-        0,
-        0,
-        0,
-        N,
-        b"",
-        10**6,
-        50,
-        0,
-        b"EMG",
-        2000,
-        1,
-        0,
-        6.5536,
-        0,
-        b"mV",
-        1,
-    )
-    block = struct.pack("<iiiihh", -1, -1, 0, 50 * (N - 1), 1, N) + counts.tobytes()
-    (tmp_path / "a.smr").write_bytes(data.ljust(512, b"\0") + channel.ljust(512, b"\0") + block)
+    header = struct.pack("<h18xHHhihh6xid", 6, 10, 1, 1, 1024, 2, 140, 10**6, 1e-6)
+    parts = [header, channel(1536, N, b"EMG", 1) + channel(1024, 1, b"stim", 3)]
+    parts += [struct.pack("<iiiihhi", -1, -1, 10_000, 10_000, 2, 1, 10_000)]
+    parts += [struct.pack("<iiiihh", -1, -1, 0, 50 * (N - 1), 1, N) + counts.tobytes()]
+    (tmp_path / "a.smr").write_bytes(b"".join(part.ljust(512, b"\0") for part in parts))
     raw = read_raw(tmp_path / "a.smr")
-    assert (raw.ch_names, raw.info["sfreq"]) == (["EMG"], 2000)
+    assert (raw.ch_names, raw.info["sfreq"], notes(raw)) == (["EMG"], 2000, [(0.1, "stim")])
     assert_allclose(raw.get_data()[0], counts * 1e-6, rtol=1e-6)
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_siesc.files.clock import read_clock
+from mne_siesc.files.signals.clock import read_clock
 
 ROWS = np.arange(20_000)
 

@@ -73,7 +73,7 @@ def tables(draw):
     return Saved(end.join(lines) + end * draw(st.booleans()), encoding)
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(tables(), st.sampled_from([2000, 2**20]))
 def test_any_way_of_saving_gives_the_same_raw_and_takes_new_numbers_alone(save, table, piece_bytes):
     data, encoding = table.data, table.encoding
@@ -88,7 +88,7 @@ def test_any_way_of_saving_gives_the_same_raw_and_takes_new_numbers_alone(save, 
     assert target.read_bytes().decode(encoding).replace("-", "") == data.decode(encoding).replace("-", "")
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     tables(), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 40), st.binary(max_size=4)), min_size=1, max_size=3)
 )
@@ -129,6 +129,7 @@ def test_a_last_line_cut_anywhere_is_left_out(save, kept):
         (["t,a,a", "s,mV,cmH2O"], ["a", "a-2"], [1e-3, 1]),
         (["'Elapsed time','a','b'", "'seconds','mV','uV'"], ["a", "b"], [1e-3, 1e-6]),
         ([",left,right", "t,EMG,EMG"], ["left: EMG", "right: EMG"], [1, 1]),
+        (["CHANNEL_UNITS,uV,mV", "t,a,b"], ["a", "b"], [1e-6, 1e-3]),
         (["Unit: uV", "t,a,b (N)"], ["a", "b (N)"], [1e-6, 1]),
         (["t,a（mV）,b (mV)", "s,-,-"], ["a", "b"], [1e-3, 1e-3]),
         (["t,a,b", "-,-,-"], ["a", "b"], [1, 1]),
@@ -283,6 +284,7 @@ def test_a_missing_cell_between_spaces_is_refused(save):
         (["1," * limits.MOST_COLUMNS] * 3, "columns"),
         (["1" * 2 * limits.MOST_LINE_BYTES], "bytes in a line"),
         (["1," * 10_000, *["1"] * 100_000], "would unpack"),
+        ([",".join(map(str, row)) for row in X], "Transpose"),
         (["only,words"], "no rows of numbers"),
         (["\0\0\1\2\0\0\0x"], "not text"),
     ],

@@ -13,9 +13,10 @@ from mne.io import BaseRaw
 from numpy.typing import NDArray
 
 from ..._base.arrays import Floats
-from ..signals import Contents, Note, Signal
+from ..signals.contents import Contents, Note, Signal
 
 BLOCK_BYTES = 512
+WORD_VALUES = 2**16
 KEY = 0x50  # the second byte of every C3D file
 INTEL, DEC, MIPS = 84, 85, 86  # the processors, which store numbers differently
 
@@ -41,7 +42,7 @@ def read_c3d(path: Path, sfreq: float | None) -> Contents:
     """The analog channels and the events."""
     layout = _read_layout(path)
     c3d = _load(path)
-    analog, samples = c3d["parameters"]["ANALOG"], c3d["data"]["analogs"][0]
+    analog, samples = c3d["parameters"]["ANALOG"], _samples(c3d, layout)
     labels, units, descriptions = (_texts(analog, key, len(samples)) for key in ("LABELS", "UNITS", "DESCRIPTIONS"))
     rate = float(f"{c3d['header']['analogs']['frame_rate']:.7g}")  # stored in single precision
     signals = [
@@ -58,6 +59,29 @@ def _load(path: Path) -> Any:
     import ezc3d
 
     return ezc3d.c3d(str(path))
+
+
+def _gains(analog: Mapping[str, Any]) -> Floats:
+    return np.array(_values(analog, "SCALE")) * (_values(analog, "GEN_SCALE") or [1.0])[0]
+
+
+def _is_unsigned(analog: Mapping[str, Any]) -> bool:
+    """Older files do not say so, but have their zero at 32,768, which reads as negative."""
+    says_so = _texts(analog, "FORMAT", 1)[0].upper().startswith("UNSIGNED")
+    return says_so or min(_values(analog, "OFFSET"), default=0) < -WORD_VALUES / 4
+
+
+def _samples(c3d: Any, layout: Layout) -> Floats:
+    """ezc3d reads every word as signed, and drops the sign of an offset. Put both right."""
+    analog, samples = c3d["parameters"]["ANALOG"], np.array(c3d["data"]["analogs"][0])
+    unsigned = _is_unsigned(analog)
+    for row, gain, offset in zip(samples, _gains(analog), map(int, _values(analog, "OFFSET")), strict=False):
+        if gain and (unsigned or offset < 0):
+            stored = row / gain + abs(offset)
+            if unsigned and not layout.is_float:
+                stored = np.rint(stored) % WORD_VALUES
+            row[:] = (stored - (offset % WORD_VALUES if unsigned else offset)) * gain
+    return samples
 
 
 def _read_layout(path: Path) -> Layout:
@@ -112,9 +136,8 @@ def _events(c3d: Any) -> list[Note]:
 def _rewrite(path: Path, signals: list[Signal], target: Path, cleaned: Mapping[str, BaseRaw]) -> None:
     """ezc3d would write every number anew, as floats, so the changed samples are put straight into a copy."""
     layout, c3d = _read_layout(path), _load(path)
-    analog, before = c3d["parameters"]["ANALOG"], c3d["data"]["analogs"][0]
-    gains = np.array(_values(analog, "SCALE")) * (_values(analog, "GEN_SCALE") or [1.0])[0]
-    unsigned = _texts(analog, "FORMAT", 1)[0].upper().startswith("UNSIGNED")
+    analog, before = c3d["parameters"]["ANALOG"], _samples(c3d, layout)
+    gains, unsigned = _gains(analog), _is_unsigned(analog)
     word = (">" if layout.processor == MIPS else "<") + ("f4" if layout.is_float else "u2" if unsigned else "i2")
     shutil.copyfile(path, target)
     shape = before.size // layout.analog_words, layout.marker_words + layout.analog_words

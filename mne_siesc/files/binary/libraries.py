@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import SAME_RATE, Heading, find_signals
-from ..labels import channel_type
 from ..limits import MOST_COLUMNS, require_unpackable, require_within
-from ..signals import Contents, Note, Signal
+from ..signals.columns import SAME_RATE, Heading, find_signals
+from ..signals.contents import Contents, Note, Signal
+from ..signals.labels import channel_type
 
 
 def read_acq(path: Path, sfreq: float | None) -> Contents:
@@ -52,7 +52,8 @@ def read_smr(path: Path, sfreq: float | None) -> Contents:
         for index, channel in enumerate(reader.header["event_channels"]):
             stamps, _, labels = reader.get_event_timestamps(0, block, index)
             for at, label in zip(reader.rescale_event_timestamp(stamps, "float64", index), labels, strict=True):
-                contents.notes.append(Note(float(at), f"{channel['name']} {label}", block))
+                text = str(label).partition("\0")[0]
+                contents.notes.append(Note(float(at), f"{channel['name']} {text}", block))
     return contents
 
 

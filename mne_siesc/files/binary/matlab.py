@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..columns import TIME, Heading, find_signals
-from ..labels import seconds_per
 from ..limits import MOST_COLUMNS, require_within
-from ..signals import Contents, Note, Signal, listed
+from ..signals.columns import TIME, Heading, find_signals
+from ..signals.contents import Contents, Note, Signal, listed
+from ..signals.labels import seconds_per
 from .matfile import load_variables
 
 FEWEST_SAMPLES = 32  # a shorter array is a setting
@@ -186,8 +186,7 @@ def _read_field(
             signal.block = block
             if isinstance(facts.get("start"), float) and "interval" in facts:
                 signal.start = facts["start"]
-            field = re.sub(r"\d", "", ".".join([*trail, name]))  # trial1 and trial2 are alike
-            candidates.append(Candidate(signal, field, rate_from, bool(labels), timed))
+            candidates.append(Candidate(signal, ".".join([*trail, name]), rate_from, bool(labels), timed))
     return candidates
 
 
@@ -294,7 +293,8 @@ def _of_one_length(candidates: list[Candidate], warnings: list[str]) -> list[Can
         main = max(group, key=lambda one: (one.signal.kind == "emg", len(one.signal.samples)))
         for one in group:
             is_as_long = abs(len(one.signal.samples) / len(main.signal.samples) - 1) < 0.01
-            if not (is_as_long or one.has_times or one.field == main.field or one.signal.kind == "emg"):
+            is_alike = re.sub(r"\d", "", one.field) == re.sub(r"\d", "", main.field)  # as trial1 and trial2
+            if not (is_as_long or one.has_times or is_alike or one.signal.kind == "emg"):
                 strays.add(one)
     if strays:
         labels = [one.signal.label for one in candidates if one in strays]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..signals import Contents, Signal
+from ..signals.contents import Contents, Signal
 
 MAGIC = b"POLY SAMPLE FILE"
 # The rate as stored, and the counts of descriptions, of samples, and of samples in a block.

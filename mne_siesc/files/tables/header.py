@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..columns import Heading
-from ..labels import seconds_per, volts_per
-from ..signals import Note
+from ..signals.columns import Heading
+from ..signals.contents import Note
+from ..signals.labels import seconds_per, volts_per
 from .blocks import Block
 from .cells import SPACES
 from .text import Line
@@ -29,6 +29,10 @@ _INTERVAL = re.compile(
 _OTHER_UNITS = re.compile(
     r"[(\[].*[)\]]|units?:?|-|%|°.*|\S+/\S+|g|n|nm|n\.m|nmm|mm|cm|m|kg|deg|rad|l|ml|pa|kpa|mmhg|cmh2o|bpm|hz|a\.?u\.?"
     r"|adc|counts?|samples?|frames?|hh:mm:ss\S*",
+    re.IGNORECASE,
+)
+_LIST = re.compile(
+    r"(labels?|columns|channels|channel[ _]names|(?:(?!x[ _]|time)[a-z]+[ _])?units?(?:_label)?)[:=\t]+\s*(\S.*)",
     re.IGNORECASE,
 )
 _LONGEST_NAME_IN_COMMENT = 40  # a longer cell of a comment is prose
@@ -173,7 +177,7 @@ def _continues(block: Block) -> bool:
 def _read_lists(lines: list[Line], headings: list[Heading], block: Block) -> None:
     """Take names and units from such lines as 'Labels: EMG ECG' and 'Unit: mV'."""
     for line in lines:
-        match = re.match(r"(labels?|columns|channels|(?:\w+ )?units?)[:=\t]+\s*(\S.*)", "\t".join(line.cells), re.I)
+        match = _LIST.match("\t".join(line.cells))
         if not match:
             continue
         items = re.split(r"\s*[\t,;]\s*" if re.search(r"[\t,;]", match[2]) else r"\s+(?![(\[])", match[2])

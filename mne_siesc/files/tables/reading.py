@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..clock import with_gaps
-from ..columns import Found, Heading, find_signals
-from ..signals import Contents, Note
+from ..signals.clock import with_gaps
+from ..signals.columns import Found, Heading, find_signals
+from ..signals.contents import Contents, Note
 from .blocks import MOST_WORDS, RARE, Block, Column, Word, is_number, read_blocks
 from .cells import CLOCK, COMMA, NUMBER, POINT, SPACES, THOUSANDS
 from .header import Header, stated_rate
@@ -113,6 +113,11 @@ def _read_block(block: Block, header: Header, separator: str, warnings: list[str
     """The signals of a block, and its comments and markers."""
     if block.n_rows <= header.false_rows:
         raise ValueError(f"It has no rows of numbers under line {block.top[-1].number}.")
+    if block.n_rows < block.width and not any(heading.label for heading in header.headings):
+        raise ValueError(
+            f"It has {block.n_rows} rows of {block.width} numbers, so its channels seem to be rows. "
+            "Transpose it, so that each channel is a column."
+        )
     _check_widths(block, header, separator, warnings)
     _check_decimal_marks(block, separator)
     words, columns, headings = list(block.comments), [], []

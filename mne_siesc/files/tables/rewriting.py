@@ -10,7 +10,7 @@ import numpy as np
 from mne.io import BaseRaw
 
 from ..._base.arrays import Floats, Ints
-from ..signals import Signal
+from ..signals.contents import Signal
 from .cells import EXPONENT, NUMBER, Cells
 from .text import Piece, Text
 

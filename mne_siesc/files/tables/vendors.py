@@ -3,9 +3,9 @@
 import json
 import re
 
-from ..columns import Heading
-from ..labels import seconds_per
-from ..signals import Note
+from ..signals.columns import Heading
+from ..signals.contents import Note
+from ..signals.labels import seconds_per
 from .blocks import Block
 from .header import NUMBER, Header, as_number, filled_forward, read_header, stated_rate
 from .text import Line

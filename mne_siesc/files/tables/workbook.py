@@ -17,7 +17,7 @@ import numpy as np
 from mne.io import BaseRaw
 
 from ..limits import MOST_COLUMNS, require_unpackable, require_within
-from ..signals import Contents, listed
+from ..signals.contents import Contents, listed
 from .cells import NUMBER, cut
 from .reading import read_table
 from .rewriting import CHANGED, Place, find_edits

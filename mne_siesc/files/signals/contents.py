@@ -13,10 +13,10 @@ from mne.io import BaseRaw
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
-from .._base.log import quiet
+from ..._base.log import quiet
+from ..limits import MOST_COLUMNS, require_unpackable, require_within
+from ..opened import WriteBack
 from .labels import channel_type, split_voltage, volts_per
-from .limits import MOST_COLUMNS, require_unpackable, require_within
-from .opened import WriteBack
 
 GIVE_RATE = "Give the rate in Hz with sfreq= or --sfreq."
 SAME_RATE = 1e-3  # a rate that the user gives is taken for the file's, rounded, if it is this near

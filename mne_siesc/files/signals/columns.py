@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arrays import Ints
+from ..._base.arrays import Ints
 from .clock import Clock, read_clock, with_gaps
+from .contents import Signal, listed
 from .labels import channel_type, seconds_per, split_voltage, time_unit, volts_per
-from .signals import Signal, listed
 
 TIME = re.compile(
     r"time|(?<![a-z])(zeit|temps|tempo|tiempo|tijd|tid|czas|aika|elapsed)(?![a-z])|время|时间|時間|時刻|시간"

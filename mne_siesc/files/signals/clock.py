@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.stats import trim_mean
 
-from .._base.arrays import Bools, Floats, Ints
+from ..._base.arrays import Bools, Floats, Ints
 
 NEIGHBOURS = 64  # ticks that a tick is compared with: rounding to significant digits coarsens along a file
 JUMP_TICKS = 1.5  # halfway to one lost sample

@@ -1,0 +1,1 @@
+"""What a file's numbers mean, whatever its format: channels, units, times and rates."""
