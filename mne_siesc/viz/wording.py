@@ -81,7 +81,7 @@ def clock(seconds: float) -> str:
 
 def marked_time(fits: Sequence[Result]) -> str:
     """How much of the time is marked in any cleaned channel, by kind. Empty if none is."""
-    marked = [one for fit in fits for c in fit.heart_found.nonzero()[0] for one in stretches_of(fit, c)]
+    marked = [one for fit in fits for c in fit.heart_found.nonzero()[0].tolist() for one in stretches_of(fit, c)]
     parts = []
     for kind, words in (("gap", "of gaps"), ("no heart", "with no heart found"), ("concern", "with a concern")):
         milliseconds = [(round(1000 * one.start), round(1000 * one.stop)) for one in marked if one.kind == kind]
