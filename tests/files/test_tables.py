@@ -266,6 +266,11 @@ def test_numbers_that_are_spelt_otherwise_are_not_passed_over(save, spell):
         )
 
 
+def test_listed_units_pass_over_the_counter_and_the_time(save):
+    raw = read_raw(save("CHANNEL_UNITS,mV,N", "SAMPLE,TIME,a,b", *(f"{n},{row}" for n, row in enumerate(ROWS))))
+    assert_array_equal(raw.get_data(), WANTED)
+
+
 def test_a_list_of_channels_above_the_table_is_header(save):
     rows = [f"{n / 1000},{UNTIMED[n % N]}" for n in range(3 * N)]
     raw = read_raw(save("Channel,Name", *(f"{n},input" for n in range(6)), HEAD, *rows))

@@ -187,9 +187,9 @@ def _read_lists(lines: list[Line], headings: list[Heading], block: Block) -> Non
             if is_unnamed and 0 <= block.width - len(items) <= 1 and not items[0].isdigit():
                 for heading, item in zip(over, items, strict=True):
                     heading.label = item
-        elif len(items) == 1 and volts_per(items[0]):
+        elif len(set(items)) == 1 and volts_per(items[0]):
             for heading in headings:
                 heading.default_unit = items[0]
-        elif 0 <= block.width - len(items) <= 1 and len(items) > 1:
+        elif 0 <= block.width - len(items) <= 2 and len(items) > 1:  # after a counter and a time
             for heading, item in zip(over, items, strict=True):
                 heading.unit = heading.unit or item
