@@ -61,9 +61,11 @@ class FifWriter:
     def write(self, target: Path, raw: BaseRaw, stop: int | None = None) -> None:
         """Write the samples of ``raw``, or those before ``stop``."""
         tmax = None if stop is None else (stop - 1) / raw.info["sfreq"]
+        computed = _read_ahead(self.like, raw)
+        computed.__class__ = _Timeless
         with quiet(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Acquisition skips detected")  # it says that zeros are written. None are.
-            _read_ahead(self.like, raw).save(
+            computed.save(
                 target, tmax=tmax, buffer_size_sec=self._buffer_seconds(), fmt="double" if self.double else "single"
             )
 
@@ -77,6 +79,14 @@ class FifWriter:
         while edges and not np.any(np.mod(edges, size)):
             size += 1
         return (size - 0.5) / sfreq  # MNE rounds up
+
+
+class _Timeless(ComputedRaw):
+    """To save, MNE builds the time of every sample, half a gigabyte for a night. It uses their count and the first."""
+
+    @property
+    def times(self) -> Floats:
+        return np.broadcast_to(0.0, self.n_times)
 
 
 def _read_ahead(like: BaseRaw, raw: BaseRaw) -> ComputedRaw:
