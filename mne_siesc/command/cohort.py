@@ -1,10 +1,12 @@
 """Clean many files into one folder, which other runs may be writing to as well."""
 
+import secrets
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +36,12 @@ def run_cohort(
     """Do the jobs that are not done, and keep the table up to date after each. Returns whether all succeeded."""
     Table.read(folder / TABLE_NAME)  # to refuse someone else's before anything is written
     rehearse(folder / TABLE_NAME)
+    run = secrets.token_hex(4)
     with edited_table(folder) as table:
         names = _names(table, sources, format)
         stems = _stems(table, names)
         jobs = [make_job(source, folder / names[source], stems[names[source]]) for source in sources]
-        todo = _claim(table, jobs)
+        todo = [replace(job, run=run) for job in _claim(table, jobs)]
     unlisted: list[Result] = []
     failures = 0
     try:
@@ -60,7 +63,7 @@ def run_cohort(
                 with tqdm.external_write_mode(sys.stdout):
                     print_result(result, True)
     finally:
-        sweep(folder)
+        sweep(folder, run)
         with edited_table(folder) as table:
             _enter(table, unlisted)
             _release(table, todo)

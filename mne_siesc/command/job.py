@@ -16,7 +16,7 @@ from mne.io import BaseRaw
 from .._base.checks import plain
 from .._base.log import log_level, quiet
 from ..beats.across_blocks import Method
-from ..files.edf_copy import open_by_rate
+from ..files.edf_copy import open_by_rate, require_true_rate
 from ..files.edf_layout import WIDTHS
 from ..files.opened import Opened
 from ..files.opening import open_file
@@ -28,7 +28,7 @@ from .arguments import Mistake, one_line
 from .channels import by_rate, choose
 from .outputs import Groups, Output, write_beats, write_page
 from .paths import SUFFIXES
-from .writing import rehearse, require_replaceable
+from .writing import rehearse, require_replaceable, signed
 
 # A recording with more values than this is cleaned as it is written, a block at a time.
 MOST_VALUES_IN_MEMORY = 2**21
@@ -71,6 +71,7 @@ class Job:
     options: Options
     inputs: tuple[Path, ...] = ()  # other files that must not be replaced
     n_jobs: int = 1
+    run: str = ""  # signs the partial files
     writes_output: bool = True  # the demonstration does so only when asked
     verbose: str = "warning"
 
@@ -90,7 +91,7 @@ def run_job(job: Job, opened: Opened | None = None) -> Result:
     """Do a job, on its source or on what is ``opened``. A failure is one line, and in a cohort this file's alone."""
     result = Result(job)
     try:
-        with collecting_warnings(result.warnings, job.verbose):
+        with collecting_warnings(result.warnings, job.verbose), signed(job.run):
             _clean(job, opened or open_source(job.source, job.options.sfreq), result)
     except Exception as error:  # the readers raise nearly every type there is
         result.error = plain(one_line(error))
@@ -144,6 +145,8 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
     between_edfs = all(suffix in WIDTHS for suffix in suffixes)
     if between_edfs:
         opened = open_by_rate(job.source, opened.raws[0])
+    elif suffixes[0] in WIDTHS:
+        require_true_rate(job.source, opened.raws[0])
     back = between_edfs or (suffixes[0] == suffixes[1] and opened.write_back is not None and not options.plain)
     if not back and not job.output.name.lower().endswith(SUFFIXES):
         raise Mistake(f"{job.source} cannot be written back in its own form. Pass --format fif or --format csv.")

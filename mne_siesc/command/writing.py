@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from filelock import FileLock
@@ -13,6 +14,7 @@ from .arguments import Mistake
 
 # A file is written in a folder of this name. Its writer holds the lock, and leaves the mark once it does.
 PARTIAL, LOCK, MARK = ".partial-", ".lock", ".locked"
+_run: ContextVar[str] = ContextVar("run", default="")
 
 
 def require_replaceable(target: Path, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -52,8 +54,20 @@ def written_whole(target: Path, inputs: Iterable[Path] = (), overwrite: bool = T
                 part.replace(target.with_name(part.name))
 
 
-def sweep(folder: Path) -> None:
-    """Remove the partial files of processes that were killed, here or in an earlier run."""
+@contextmanager
+def signed(run: str) -> Iterator[None]:
+    """Put a run's name in that of each partial folder, so that it knows them should it have to kill its workers."""
+    token = _run.set(run)
+    try:
+        yield
+    finally:
+        _run.reset(token)
+
+
+def sweep(folder: Path, run: str | None = None) -> None:
+    """Remove the partial files of processes that were killed, and all those of a ``run`` that is over."""
+    for partial in list(folder.glob(f"{PARTIAL}{run}*")) if run else ():
+        shutil.rmtree(partial, ignore_errors=True)
     for mark in list(folder.glob(f"{PARTIAL}*/{MARK}")):
         with suppress(OSError, NotImplementedError):  # its writer lives, if the lock times out
             with FileLock(mark.with_name(LOCK), timeout=0):
@@ -63,7 +77,7 @@ def sweep(folder: Path) -> None:
 
 @contextmanager
 def _partial_folder(parent: Path) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=parent) as name, ExitStack() as held:
+    with tempfile.TemporaryDirectory(prefix=PARTIAL + _run.get(), dir=parent) as name, ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # not every file system has locks
             held.enter_context(FileLock(Path(name, LOCK)))
             Path(name, MARK).touch()

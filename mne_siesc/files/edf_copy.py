@@ -33,6 +33,18 @@ def open_by_rate(path: Path, whole: BaseRaw) -> Opened:
     return Opened(raws, inputs=(path,), write_back=_Copier(path, header, place_of, triggers).write)
 
 
+def require_true_rate(path: Path, whole: BaseRaw) -> None:
+    """MNE stretches every signal to the fastest, but leaves a trigger channel out when it tells the rate."""
+    with path.open("rb") as file:
+        counts = [signal.count for signal in Header.read(file).signals if not signal.holds_annotations]
+    others = [count for count, kind in zip(counts, whole.get_channel_types(), strict=True) if kind != "stim"]
+    if max(others, default=max(counts)) < max(counts):
+        raise ValueError(
+            f"The triggers of {path} run faster than its signals, which MNE then reads at a wrong rate. "
+            f"Pass --format {path.suffix[1:].lower()} to keep each at its own."
+        )
+
+
 def _only(path: Path, whole: BaseRaw, names: list[str]) -> BaseRaw:
     with quiet():  # Latin-1 never fails, and the annotations are taken from the whole
         raw = mne.io.read_raw(path, include=names, exclude_after_unique=True, encoding="latin1")

@@ -1,15 +1,16 @@
 """Names for formats that hold only ASCII."""
 
-import unicodedata
+import re
 from collections.abc import Sequence
+
+from anyascii import anyascii
 
 from .._base.log import warn
 
 
 def as_ascii(text: str) -> str:
-    """The text without its accents, and with an underscore for every other letter that ASCII lacks."""
-    letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return "".join(letter if " " <= letter <= "~" else "_" for letter in letters)
+    """The text spelt in printable ASCII."""
+    return re.sub(r"[^ -~]", "_", anyascii(text))
 
 
 def ascii_names(names: Sequence[str], longest: int | None = None) -> list[str]:
@@ -17,7 +18,7 @@ def ascii_names(names: Sequence[str], longest: int | None = None) -> list[str]:
     fitted = {name: name for name in names if as_ascii(name)[:longest] == name}
     rule = "ASCII" if longest is None else f"ASCII, and at most {longest} characters long"
     for name in [name for name in names if name not in fitted]:
-        plain, number = as_ascii(name)[:longest].strip(), 1
+        plain, number = as_ascii(name)[:longest].strip() or "_", 1
         while plain in fitted.values():
             number += 1
             plain = as_ascii(name)[: longest and longest - len(f"-{number}")] + f"-{number}"

@@ -114,8 +114,9 @@ def test_a_table_in_an_unnamed_encoding_is_not_guessed_at(capsys):
 
 def test_a_killed_worker_gets_one_line(monkeypatch, capfd):
     def die_while_writing(job):
-        with writing.written_whole(job.output) as path:
+        with writing.signed(job.run), writing.written_whole(job.output) as path:
             path.write_text("half")
+            path.with_name(writing.MARK).unlink()  # as if killed before it got so far
             os._exit(1)
 
     monkeypatch.setattr(workers, "run_job", die_while_writing)

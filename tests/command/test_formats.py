@@ -13,6 +13,7 @@ from mne_siesc import cancel_ecg, clean_ecg_siesc
 from mne_siesc.__main__ import main
 from mne_siesc.command import job
 from mne_siesc.files import edf_export, edf_layout, fif
+from mne_siesc.files.names import ascii_names
 
 from helpers import as_raw, error, mixed, noise, truth
 
@@ -128,6 +129,20 @@ def test_fif_keeps_the_samples_under_a_skip(onset, duration, capsys):
     span = {"tmin": onset, "tmax": onset + duration}
     assert_allclose(written.get_data(**span), given.get_data(**span), rtol=1e-6)
     assert len(written.annotations) == 1
+
+
+def test_triggers_faster_than_the_signals_never_change_the_rate(capsys):
+    fast = edfio.EdfSignal(np.repeat(CODES, 2).astype(float), 2000, label="Status")
+    edfio.Edf([edfio.EdfSignal(mixed(SIMULATION) * 1e3, 1000, label="EMG"), fast]).write("a.edf")
+    assert main(["a.edf"]) == 1
+    assert "Pass --format edf" in capsys.readouterr().err
+    assert main(["a.edf", "--format", "edf"]) == 0
+    assert error(read("a_clean.edf").signals[0].data / 1e3, SIMULATION.emg) < 0.05
+
+
+def test_names_in_another_script_are_spelt_out():
+    with pytest.warns(RuntimeWarning, match="is written as"):
+        assert ascii_names(["ЭМГ слева", "côte", "cote", "cöte"]) == ["EMG sleva", "cote-2", "cote", "cote-3"]
 
 
 def test_fif_takes_a_late_date(capsys):
