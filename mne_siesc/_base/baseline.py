@@ -27,5 +27,10 @@ def baseline(x: Floats, recorded: Bools, adult_second: float) -> Floats:
     smoothed = smooth(levels * weights, BASELINE_FRAMES) / (smooth(weights, BASELINE_FRAMES) + TINY)
     near = np.flatnonzero(smooth(weights, 1))
     knots = np.interp(np.arange(len(weights) + 1) - 0.5, near, smoothed[near])
-    ramps = np.array([np.ones(length), (np.arange(length) + 0.5) / length])
-    return (np.column_stack([knots[:-1], np.diff(knots)]) @ ramps).ravel()[: len(x)]
+    return ramps(knots, length, len(x))
+
+
+def ramps(knots: Floats, length: int, n_times: int) -> Floats:
+    """Straight lines between values that stand at the edges of frames of ``length`` samples."""
+    lines = np.array([np.ones(length), (np.arange(length) + 0.5) / length])
+    return (np.column_stack([knots[:-1], np.diff(knots)]) @ lines).ravel()[:n_times]

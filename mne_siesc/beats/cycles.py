@@ -36,9 +36,14 @@ class Lead:
     @classmethod
     def of(cls, signals: Signals, channel: int, pace: Pace, adult_sfreq: float) -> "Lead":
         """Decimate a channel to about the rate ``adult_sfreq``, for an adult."""
-        factor = pace.factor(signals.sfreq, adult_sfreq)
-        sfreq, x = signals.sfreq / factor, decimate(signals.data[channel], factor)
-        recorded = spans.outside(signals.gaps[channel], len(x), factor)
+        return cls.of_samples(signals.data[channel], signals.gaps[channel], signals.sfreq, pace, adult_sfreq)
+
+    @classmethod
+    def of_samples(cls, x: Floats, gaps: Ints, sfreq: float, pace: Pace, adult_sfreq: float) -> "Lead":
+        """The same, from the samples of one channel."""
+        factor = pace.factor(sfreq, adult_sfreq)
+        sfreq, x = sfreq / factor, decimate(x, factor)
+        recorded = spans.outside(gaps, len(x), factor)
         x -= baseline(x, recorded, sfreq * pace.scale)
         x *= recorded
         sizes = np.abs(x[:: len(x) // 1000 + 1])

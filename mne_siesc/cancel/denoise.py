@@ -1,39 +1,49 @@
-"""Keep the parts of a waveform, in time and frequency, that stand above white noise."""
+"""Keep the parts of a beat's waveform, in time and frequency, that stand above its noise."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from .._base.arrays import Floats
+from ..beats.cycles import Cycles
+from .background import Colour
 
 # Band centres in Hz for an adult: about half an octave apart, so that slow waves are judged over long stretches
 # and the QRS over short ones.
 BAND_HZ = (0, 3, 6, 10, 15, 22, 32, 45, 62, 85, 115, 155, 205, 270, 350, 450)
 # Power is averaged over this many times the inverse of a band's width, as a Gaussian SD.
-AVERAGING = 0.4
+AVERAGING = 0.27
+# A part is kept if its power is so many times its noise's: where every heart has power, and where few have.
+LENIENT, STRICT = 1.6, 6.5
+# Every heart has power this near to its QRS and up to this frequency, and at any time up to the last.
+QRS_SECONDS, QRS_HZ, WAVE_HZ = 0.045, 90.0, 6.0
 
 
-def denoise(rows: Floats, variance: Floats, adult_second: float, strictness: float) -> Floats:
-    """Scale each band of each row, at each time, by 1 - ``strictness`` * noise / power.
+def denoise(rows: Floats, variance: Floats, colour: Colour, cycles: Cycles, caution: float = 1.0) -> Floats:
+    """Scale each band of each cycle-long row, at each time, by 1 - strictness * noise / power.
 
-    ``variance`` is that of the white noise in each sample of the rows.
+    The noise in each sample of the rows has the spectrum ``colour`` times ``variance``.
     """
     length = rows.shape[1]
     size = 1 << (length + 16).bit_length()
-    bands, blurs = _filter_bank(size, adult_second)
+    bands, blurs, strictness = _filter_bank(size, cycles.lead.second, cycles.before, length)
     analytic = np.fft.ifft(np.fft.rfft(rows, size)[:, None] * bands, size)
     power = np.fft.irfft(np.fft.rfft(analytic.real**2 + analytic.imag**2) * blurs, size)[..., :length]
-    noise = variance[:, None] * ((bands**2).sum(axis=1) / size)[:, None]
-    gains = 1 - strictness * noise / np.maximum(power, strictness * noise + 1e-200)
-    return (analytic.real[..., :length] * gains).sum(axis=1)
+    per_band = np.dot(bands**2, colour.at(np.arange(size // 2 + 1) / size)) / size
+    noise = variance[:, None] * per_band[:, None]
+    limit = caution * strictness * noise
+    return (analytic.real[..., :length] * (1 - limit / np.maximum(power, limit + 1e-200))).sum(axis=1)
 
 
-@cache
-def _filter_bank(size: int, adult_second: float) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=16)
+def _filter_bank(size: int, adult_second: float, before: int, length: int) -> tuple[Floats, Floats, Floats]:
     hertz = np.fft.rfftfreq(size) * adult_second
     centres = np.array([centre for centre in BAND_HZ if centre < hertz[-1]], dtype=float)
     distance = np.interp(hertz, centres, np.arange(len(centres))) - np.arange(len(centres))[:, None]
     bands = 2 * np.cos(np.pi / 2 * np.clip(distance, -1, 1)) ** 2
     bands[:, [0, -1]] /= 2
-    seconds = np.maximum(AVERAGING / np.gradient(centres), 0.012)
-    return bands, np.exp(-2 * (np.pi * seconds[:, None] * hertz) ** 2)
+    seconds = np.maximum(AVERAGING / np.gradient(centres), 0.012)[:, None]
+    times = (np.arange(length) - before) / adult_second
+    qrs = np.exp(-0.5 * (times / (QRS_SECONDS + seconds / 2)) ** 4 - 0.5 * (centres[:, None] / QRS_HZ) ** 4)
+    likely = np.maximum(qrs, 0.6 * np.exp(-0.5 * (centres[:, None] / WAVE_HZ) ** 4))
+    return bands, np.exp(-2 * (np.pi * seconds * hertz) ** 2), STRICT * (LENIENT / STRICT) ** likely

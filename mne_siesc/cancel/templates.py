@@ -1,32 +1,31 @@
-"""Learn a channel's template for each class of beat, in noise made white."""
+"""Learn a channel's template for each class of beat, or bring back those that were learnt before."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base import spans
-from .._base.arrays import Bools, Floats, Ints
+from .._base.arrays import Bools, Floats
 from .._base.baseline import baseline
-from .._base.filters import convolve, invert
-from .._base.noise import fit_whitener, local_power
-from .._base.pace import Pace
-from .._base.recording import Signals
+from .._base.noise import TINY, median
 from .._base.steps import Steps
-from .._base.windows import taper
+from .._base.windows import cut_nearest, sum_by_class, taper
 from ..beats.cycles import Cycles, Lead
-from ..sources.beat_list import Beats
+from ..sources.beat_list import ODD, Beats
+from .background import Colour, Frames
 from .denoise import denoise
-from .presence import beat_sizes, has_heart
+from .presence import has_heart, lasting_sizes, match, returning_size
 
-# Nearly all of an adult's ECG lies below 200 Hz. What does not is left to `add_detail`.
-CANCELLING_SFREQ = 500.0
-WHITENER_SECONDS = 0.056
-# Unlike the detector, the canceller is judged on the bands that hold power, so it must not favour the empty ones.
-WHITENER_FLOOR = 0.04
-# The EMG's level is taken over this time each way: short beside a breath.
-LEVEL_SECONDS = 0.15
-# A part of a template is kept if its power is this many times its noise's.
-STRICTNESS = 5.0
+EDGE_SECONDS = 0.03
+# However unequal the weights, some noise lies outside every window.
+MAX_OWN_SHARE = 0.75
+# A beat shows its size if the lead is learnable this far each way.
+QRS_SECONDS = 0.08
+# A known template is corrected by so many beats or more, where they differ from it this much more surely than usual.
+FEWEST_TO_CORRECT, CORRECTION_CAUTION = 3, 2.0
+# The T wave comes earlier at a higher rate, by this power of the interval (Fridericia). It starts this long after the
+# beat.
+QT_EXPONENT, ST_SECONDS = 1 / 3, 0.08
 
 
 @dataclass(frozen=True)
@@ -34,59 +33,149 @@ class Model:
     """What one channel of a block holds of the heart."""
 
     cycles: Cycles
-    whitener: Floats
-    white: Floats  # the lead, whitened
-    settled: Bools  # where ``white`` is valid
-    learnable: Bools  # settled, and neither BAD nor in a clipped beat
-    templates: Floats  # (n_classes, length), whitened
+    learnable: Bools  # recorded, and neither BAD nor in a clipped beat
+    templates: Floats  # (n_classes, length)
+    residual: Floats  # the lead less its drift and the templates
+    frames: Frames  # of the residual
+    colour: Colour
 
-    def learnable_between(self, starts: Floats, length: int) -> Bools:
-        """Whether each window is learnable throughout."""
-        edges = spans.runs(self.learnable).ravel()
-        first, last = (np.searchsorted(edges, at, side="right") for at in (starts, starts + length))
-        return (first == last) & (first % 2 == 1)
-
-    def plain_templates(self) -> Floats:
-        """The templates as they stand in the lead."""
-        plain = np.array([invert(template, self.whitener) for template in self.templates])
-        return plain * taper(self.cycles.length, 0, self.cycles.lead.samples(0.05))
+    def learnable_share(self, starts: Floats, length: int) -> Floats:
+        """How much of each window is learnable."""
+        return _share(self.learnable, starts, length)
 
 
-def learn(signals: Signals, channel: int, beats: Beats, pace: Pace, avoid: Ints) -> Steps[Model | None]:
-    """Average the beats outside the spans ``avoid``. There is no model if the channel shows no heart."""
-    lead = Lead.of(signals, channel, pace, CANCELLING_SFREQ)
-    order, reach, n_times = lead.samples(WHITENER_SECONDS), lead.samples(LEVEL_SECONDS), len(lead.x)
-    settled = spans.outside(signals.gaps[channel], n_times, lead.factor, order)
-    learnable = settled & spans.outside(avoid, n_times, lead.factor, order)
-    if not (beats.n_classes and lead.x[learnable].any()):
+@dataclass(frozen=True)
+class Leftover:
+    """What rough templates leave of a lead, and how far each sample of that can be trusted."""
+
+    residual: Floats
+    frames: Frames
+    weights: Floats
+    colour: Colour
+
+    @classmethod
+    def of(cls, cycles: Cycles, templates: Floats, learnable: Bools, raw: Frames | None = None) -> Steps["Leftover"]:
+        """Subtract the templates. If they are means of these very beats, ``raw`` has the frames of the lead itself.
+
+        Such a mean holds some of each beat's noise, and with few beats nearly all of the quietest one's. What is
+        left would then seem quieter than it is, so the level is that of the lead, and the colour is made up for.
+        """
+        lead = cycles.lead
+        residual = cycles.without(lead.x, templates)
+        # With the beats gone, the baseline can be told from their own slow parts.
+        residual -= baseline(residual, lead.recorded, lead.second)
+        yield
+        frames = Frames.of(residual, learnable, cycles)
+        level = (raw or frames).level
+        weights = frames.per_sample(frames.robust_weights(level), learnable)
+        learnt = _own_share(cycles, raw) if raw else 0.0
+        return cls(residual, frames, weights, Colour.of(residual, weights, lead.second, learnt))
+
+
+def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
+    """Average the beats over the learnable samples. There is no model if the channel shows no heart."""
+    cycles, reach = Cycles.of(lead, beats), lead.samples(QRS_SECONDS)
+    seen = (_share(learnable, cycles.positions - reach, 2 * reach) > 0.8) & (cycles.classes != ODD)
+    if seen.sum() < 2:
         return None
+    frames = Frames.of(lead.x, learnable, cycles)
+    weights = frames.per_sample(frames.first_weights(cycles.positions[seen]), learnable)
+    means, _ = cycles.average(lead.x - cycles.resting_level(weights), weights)
     yield
-    cycles = Cycles.of(lead, beats)
+    left = yield from Leftover.of(cycles, means, learnable, frames)
     yield
-    power = local_power(np.diff(lead.x, prepend=0), settled, 3 * reach)
-    # A stretch in which the lead has come off is the quietest of all, and must not outweigh the rest.
-    levels = np.sort(power[::reach])
-    weights = learnable / np.maximum(power, 0.02 * levels[int(0.8 * len(levels))])
-    rough, _ = cycles.average(lead.x - cycles.resting_level(weights), weights)
-    residual = cycles.without(lead.x, rough)
-    # With the beats gone, the baseline can be told from their own slow parts.
-    drift = baseline(residual, lead.recorded, lead.second)
-    yield
-    whitener = fit_whitener(residual - drift, learnable, order, WHITENER_FLOOR)
-    white = convolve(lead.x - drift, whitener) * settled
-    templates = np.array([convolve(template, whitener) for template in rough])
-    sizes = beat_sizes(cycles, white, templates[0], learnable)
+    sizes = lasting_sizes(cycles, 1 + match(cycles, left.residual, means, left.colour)[0], seen & (cycles.classes == 0))
     if not sizes.all():
-        return (yield from learn(signals, channel, beats[sizes > 0], pace, avoid))
-    cycles = replace(cycles, sizes=sizes)
+        return (yield from learn(lead, beats[sizes > 0], learnable))
+    if (sizes != 1).any():
+        gains = 1 + match(cycles, left.residual, means, left.colour)[0]
+        cycles, means = replace(cycles, sizes=sizes), means * median((gains / sizes)[seen])
+        left = yield from Leftover.of(cycles, means, learnable, frames)
     yield
-    residual = cycles.without(white, templates)
-    weights = learnable / local_power(residual, settled, reach)
-    if not has_heart(cycles, white, weights):
+    step, totals = cycles.average(left.residual, left.weights)
+    if not has_heart(cycles, means + step, totals, left.colour):
         return None
-    step, totals = cycles.average(residual, weights)
-    templates += step
     yield
-    edge = lead.samples(0.03)
-    templates = denoise(templates, 1 / totals, lead.second, STRICTNESS) * taper(cycles.length, edge, edge)
-    return Model(cycles, whitener, white, settled, learnable, templates)
+    templates = _tapered(denoise(means + step, 1 / totals, left.colour, cycles), cycles)
+    return _model(cycles, learnable, templates, means, left)
+
+
+def recall(lead: Lead, beats: Beats, learnable: Bools, known: Floats, interval: float) -> Steps[Model | None]:
+    """Fit templates that were learnt at a given interval between beats. There is no model if they are not there."""
+    cycles, reach = Cycles.of(lead, beats), lead.samples(QRS_SECONDS)
+    seen = (_share(learnable, cycles.positions - reach, 2 * reach) > 0.5) & (cycles.classes != ODD)
+    seen &= cycles.classes < len(known)
+    if not seen.any():
+        return None
+    templates = np.zeros((beats.n_classes, cycles.length))
+    templates[: len(known)] = _at_rate(known[: beats.n_classes], cycles, interval)
+    cycles = replace(cycles, sizes=cycles.sizes * _rough_size(cycles, templates, seen))
+    left = yield from Leftover.of(cycles, templates, learnable)
+    changes, energies = match(cycles, left.residual, templates, left.colour)
+    weights = cut_nearest(left.weights, cycles.positions - reach, 2 * reach).mean(axis=1)
+    size = returning_size((cycles.sizes + changes)[seen], (energies * weights)[seen])
+    if size is None:
+        return None
+    cycles = replace(cycles, sizes=np.full(len(beats), size))
+    left = yield from Leftover.of(cycles, templates, learnable)
+    step, totals = cycles.average(left.residual, left.weights)
+    counts = np.bincount(cycles.classes + 1)[1:]
+    step[(counts < FEWEST_TO_CORRECT) & templates.any(axis=1)] = 0
+    correction = _tapered(denoise(step, 1 / totals, left.colour, cycles, CORRECTION_CAUTION), cycles)
+    return _model(cycles, learnable, templates + correction, templates, left)
+
+
+def usual_interval(cycles: Cycles) -> float:
+    """The median time in samples between two beats with no gap between them. NaN if there is none."""
+    starts, lengths = cycles.positions[:-1], np.diff(cycles.positions)
+    edges = spans.runs(cycles.lead.recorded).ravel()
+    whole = np.searchsorted(edges, starts) == np.searchsorted(edges, starts + lengths)
+    return median(lengths[whole]) if whole.any() else np.nan
+
+
+def _own_share(cycles: Cycles, frames: Frames) -> float:
+    """The share of a beat's own noise in its class's mean, on average over the weights."""
+    starts, length = np.rint(cycles.starts / frames.length), cycles.length // frames.length
+    weights, ones = frames.counts / frames.level, np.ones(len(starts))
+    totals, squares = (sum_by_class(x, starts, cycles.classes, ones, length) for x in (weights, weights**2))
+    return min(float((squares / (totals + TINY)).sum() / (totals.sum() + TINY)), MAX_OWN_SHARE)
+
+
+def _model(cycles: Cycles, learnable: Bools, templates: Floats, rough: Floats, left: Leftover) -> Model:
+    residual = cycles.without(left.residual, templates - rough)
+    return Model(cycles, learnable, templates, residual, left.frames, left.colour)
+
+
+def _tapered(rows: Floats, cycles: Cycles) -> Floats:
+    edge = cycles.lead.samples(EDGE_SECONDS)
+    return rows * taper(cycles.length, edge, edge)
+
+
+def _share(mask: Bools, starts: Floats, length: int) -> Floats:
+    """How much of each window is true."""
+    runs = spans.runs(mask)
+    if not len(runs):
+        return np.zeros(len(starts))
+    counted = np.repeat(np.append(0, np.cumsum(runs[:, 1] - runs[:, 0])), 2)[1:-1]
+    first, last = np.interp([starts, starts + length], runs.ravel(), counted)
+    return (last - first) / length
+
+
+def _rough_size(cycles: Cycles, templates: Floats, seen: Bools) -> float:
+    """The median size of the beats' slopes beside those of their templates."""
+    reach, lag = cycles.lead.samples(QRS_SECONDS), cycles.lead.samples(0.01)
+    rows = cut_nearest(cycles.lead.x, cycles.positions[seen] - reach, 2 * reach)
+    shapes = templates[cycles.classes[seen], cycles.before - reach : cycles.before + reach]
+    rows, shapes = rows[:, lag:] - rows[:, :-lag], shapes[:, lag:] - shapes[:, :-lag]
+    return float(np.median((rows * shapes).sum(axis=1) / ((shapes**2).sum(axis=1) + TINY)))
+
+
+def _at_rate(templates: Floats, cycles: Cycles, interval: float) -> Floats:
+    """Move the T waves to where they lie at the rate of these beats."""
+    ratio = usual_interval(cycles) / interval
+    if not np.isfinite(ratio):
+        return templates
+    times, start = np.arange(cycles.length), cycles.before + cycles.lead.samples(ST_SECONDS)
+    stretch = np.clip(ratio, 1 / 3, 1.5) ** QT_EXPONENT
+    sources = np.where(times > start, start + (times - start) / stretch, times)
+    return _tapered(np.array([np.interp(sources, times, row) for row in templates]), cycles)

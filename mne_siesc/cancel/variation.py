@@ -1,16 +1,16 @@
-"""How each beat differs from its template, as far as the noise lets that be seen."""
+"""How each beat differs from its template, as far as sham beats show that this can be told from the noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.noise import local_power
-from .._base.windows import add_rows, cut, cut_nearest, taper
+from .._base.arrays import Bools, Floats, Ints
+from .._base.noise import TINY, median
+from .._base.windows import add_rows, cut, taper
 from ..sources.beat_list import ODD
 from .denoise import denoise
-from .shapes import cosines, fit_bands, fit_known, fit_learnt, fit_trends, known_shapes
-from .templates import LEVEL_SECONDS, Model
+from .shapes import Rows, band_means, cosines, fit_bands, fit_known, fit_learnt, fit_trends, known_shapes
+from .templates import Model
 
 
 @dataclass(frozen=True)
@@ -20,118 +20,181 @@ class Part:
     start: float
     stop: float
     hertz: float  # the top of the band in which it varies
-
-    def window(self, model: Model) -> tuple[Floats, int, Floats]:
-        """Its start for each beat, its length, and a basis for its band."""
-        lead = model.cycles.lead
-        length = lead.samples(self.stop - self.start)
-        starts = model.cycles.positions + self.start * lead.second
-        # A slow wave needs no fraction of a sample, and whole samples are cut faster.
-        return starts if self is QRS else np.rint(starts), length, cosines(length, self.hertz / lead.second)
-
-    def taper(self, model: Model) -> Floats:
-        """Its fade in and out."""
-        lead = model.cycles.lead
-        return taper(lead.samples(self.stop - self.start), lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS))
+    shams: tuple[float, ...]  # where its sham beats lie, as shares of the way to the next beat
 
 
-P_WAVE, QRS, T_WAVE = Part(-0.3, -0.07, 40), Part(-0.1, 0.14, 140), Part(0.11, 0.5, 40)
-# A part fades in and out over the first time, and its sides lie the second time beyond it.
-EDGE_SECONDS, SIDE_SECONDS = 0.03, 0.08
+QRS = Part(-0.13, 0.15, 160, (0.32, 0.5, 0.68))
+T_WAVE, P_WAVE = Part(0.08, 0.5, 40, (0.5,)), Part(-0.3, -0.05, 40, (0.5, 0.7))
+# A part fades in and out over this time.
+EDGE_SECONDS = 0.06
+# The top of any part's band, in cycles a sample. What lies above it shows the level of the noise.
+HIGHEST = 0.34
+# A beat is fitted if this share of its part is learnable, and there are so many sham beats to go by.
+WHOLE, FEWEST_SHAMS = 0.88, 6
+# Two beats further apart than this have a gap or a pause between them.
+LONGEST_SECONDS = 1.5
 # A QRS may follow the effort, and for every so many beats one more power of the time, up to the third.
 BEATS_PER_TREND = 50
 # A wave has a shape to vary if it holds this share of its template's energy. A high-pass filter leaves less.
-PRESENT = 2e-3
-# The colour of the noise is measured from few windows, so it is taken this much higher too.
-COLOUR_CAUTION = 1.3
-# The noise under a beat is taken this much higher than measured: EMG eaten is worse than ECG left.
-CAUTION = 1.2
-# A beat is treated on its own if the power left in this part is so many times the noise's.
-MISFIT_PART, MISFIT, MISFIT_STRICTNESS = Part(-0.15, 0.21, 45), 2.0, 3.0
-# What has this many times the energy of any template is no beat, and is left alone.
-MAX_MISFIT = 100.0
+PRESENT = 0.002
+# Frequencies are weighed by the noise in them, plus this share of the beats' own scatter and this of the mean noise.
+OWN_SCATTER, FLOOR = 0.3, 0.1
+# A row is an outlier if a band of so many frequencies has this many times its usual power.
+OUTLIER_BAND, OUTLIER = 12, 8.0
+# An outlier is the heart's if so many beats come near it, and this many times more than the shams lead one to expect.
+COMPANY, NEAR, RARER = 3, 0.25, 3.0
+# An odd beat is kept where it stands this much more surely above the noise than a template must. What has so many
+# times the energy of any template is no beat, and is left alone.
+ODD_CAUTION, MAX_ODD = 2.0, 100.0
 
 
-def fit_beats(model: Model) -> Floats:
-    """The whitened estimate of the heart: each beat's template, and what can be seen of its own shape."""
-    residual = model.cycles.without(model.white, model.templates)
-    level = local_power(residual, model.settled, model.cycles.lead.samples(LEVEL_SECONDS))
-    noises = [_take_variation(residual, model, part, level) for part in (QRS, T_WAVE, P_WAVE)]
-    _take_misfits(residual, model, noises[0])
-    return np.subtract(model.white, residual, out=residual)
+def add_variation(heart: Floats, model: Model) -> None:
+    """Add to the estimate what can be seen of each beat's own shape. Both it and the model's residual are changed."""
+    _add_odd_beats(heart, model)
+    for part in (QRS, T_WAVE, P_WAVE):
+        _add_part(heart, model, part)
 
 
-def _take_variation(residual: Floats, model: Model, part: Part, level: Floats) -> Floats:
-    """Take the variation of one part of every beat out of ``residual``. Returns the most EMG power under each."""
-    cycles = model.cycles
-    starts, length, band = part.window(model)
-    rows, apart = cut(residual, starts, length), cycles.lead.samples(SIDE_SECONDS)
-    sides = level.take((starts + np.array([[-apart], [length + apart]])).astype(np.int64), mode="clip")
-    # The EMG under a beat is judged from above the beat's band, and from either side of it.
-    judged = CAUTION * np.maximum(power_above(rows, band), np.sqrt(sides.prod(axis=0)))
-    noise = np.minimum(np.einsum("bl,bl->b", rows, rows) / length, judged) + 1e-12
-
+def _add_part(heart: Floats, model: Model, part: Part) -> None:
+    cycles, lead = model.cycles, model.cycles.lead
+    first, length = round(part.start * lead.second), lead.samples(part.stop - part.start)
     # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
-    window, whole = part.taper(model), model.learnable_between(starts, length)
-    basis, sizes = band * np.sqrt(window), cycles.sizes[whole]
-    spectra, quiet = (rows @ basis.T)[whole] / sizes[:, None], noise[whole] / sizes**2
-    fitted, waves = np.zeros(spectra.shape), _waves(model, starts[0] - cycles.starts[0], window)
-    if waves:
-        colour = _colour(residual, level, starts[whole], basis)
-        causes = _causes(np.sqrt(sides[:, whole]) / sizes, starts[whole] / len(residual))
-    for label, wave in waves.items():
-        if (own := cycles.classes[whole] == label).any():
-            known = known_shapes(wave, band)
-            steady = fit_trends(spectra[own], quiet[own], known, causes[own]) if part is QRS else 0
-            rest = spectra[own] - steady
-            fitted[own] = steady + fit_known(rest, quiet[own], known, colour)
-            if part is QRS:
-                fitted[own] += fit_learnt(rest - rest @ known.T @ known, quiet[own], colour)
-    fitted += fit_bands(spectra - fitted, quiet * window.mean())
-    add_rows(residual, fitted @ basis, starts[whole], gains=-sizes)
-    return np.maximum(noise, sides.max(axis=0))
+    fade = np.sqrt(taper(length, lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS)))
+    waves = model.templates[:, cycles.before + first :][:, :length]
+    present = (waves**2) @ fade**2 > PRESENT * (model.templates**2).sum(axis=1)
+    if not present.any():
+        return
+    # A slow wave needs no fraction of a sample, and whole samples are cut faster.
+    starts = cycles.positions + first if part is QRS else np.rint(cycles.positions + first)
+    owners, offsets = _sham_places(model, part)
+    both = np.concatenate([starts, np.rint(starts[owners] + offsets)])
+    usable = model.learnable_share(both, length) > WHOLE
+    own = usable[: len(starts)] & np.append(present, False)[cycles.classes]
+    usable[: len(starts)] = own
+    count = np.count_nonzero(own)
+    if count < 2 or usable.sum() - count < FEWEST_SHAMS:
+        return
+    sizes = np.concatenate([cycles.sizes, cycles.sizes[owners]])[usable]
+    basis = cosines(length) * fade
+    top = max(2, int(2 * min(part.hertz / lead.second, HIGHEST) * length))
+    rows, efforts = _rows(model, both[usable], sizes, basis, top)
+    scale = _scale(rows[:count], rows[count:])
+    rows = replace(rows, spectra=rows.spectra / scale)
+    excess, trusted = _outliers(rows[:count], rows[count:])
+    rows = replace(rows, spectra=rows.spectra / excess[:, None])
+    beats, shams = rows[:count], rows[count:]
+
+    causes = _causes(efforts[:, :count], starts[own] / len(heart))
+    fitted = np.zeros(beats.spectra.shape)
+    for label in np.flatnonzero(present):
+        if (members := cycles.classes[own] == label).sum() > 1:
+            known = known_shapes(waves[label], basis[:top] / scale[:, None])
+            fitted[members] = _fit_class(beats[members], shams, known, causes[members] if part is QRS else None)
+    if part is QRS:
+        fitted += fit_bands(beats.less(fitted), shams)
+    gains = sizes[:count] * np.where(trusted, excess[:count], 1 / excess[:count])
+    changes = (fitted * scale) @ basis[:top]
+    add_rows(heart, changes, starts[own], gains=gains)
+    add_rows(model.residual, changes, starts[own], gains=-gains)
 
 
-def _waves(model: Model, start: float, window: Floats) -> dict[int, Floats]:
-    """A part of each class's template, if it holds anything."""
-    parts = [cut(template, np.array([start]), len(window))[0] * window for template in model.templates]
-    return {k: part for k, part in enumerate(parts) if part @ part > PRESENT * (model.templates[k] ** 2).sum()}
+def _sham_places(model: Model, part: Part) -> tuple[Ints, Floats]:
+    """The beat beside which each sham lies, and how far after it. A beat that follows a gap has some before it too."""
+    positions, second = model.cycles.positions, model.cycles.lead.second
+    intervals = np.diff(positions, append=np.inf)
+    parted = intervals > LONGEST_SECONDS * second
+    usual = median(intervals[~parted]) if not parted.all() else second
+    intervals[parted] = usual
+    firsts, shares = np.flatnonzero(np.roll(parted, 1)), np.array(part.shams)
+    owners = np.repeat(np.append(np.arange(len(positions)), firsts), len(shares))
+    return owners, np.append(np.outer(intervals, shares), np.tile((shares - 1) * usual, len(firsts)))
+
+
+def _fit_class(beats: Rows, shams: Rows, known: Floats, causes: Floats | None) -> Floats:
+    """The known shapes. For a QRS, which has ``causes``, also the trends before them and the learnt shapes after."""
+    if causes is None:
+        return fit_known(beats, shams, known)
+    steady = fit_trends(beats, known, causes[:, : 2 + len(beats) // BEATS_PER_TREND])
+    rest = beats.less(steady)
+    return steady + fit_known(rest, shams, known) + fit_learnt(rest.across(known), shams.across(known))
+
+
+def _rows(model: Model, starts: Floats, sizes: Floats, basis: Floats, top: int) -> tuple[Rows, Floats]:
+    """The spectra of some windows up to row ``top`` of the basis, and the effort before and after each.
+
+    The noise in a window may be steady, or follow the muscle beside it, or the muscle above the band within it.
+    """
+    spectra = cut(model.residual, starts, basis.shape[1]) @ basis.T / sizes[:, None]
+    above = np.einsum("bk,bk->b", spectra[:, top:], spectra[:, top:])
+    sides = model.frames.beside(starts, basis.shape[1]) / sizes**2
+    signs = np.column_stack([np.ones(len(starts)), sides.mean(axis=0), above + 1e-12 * above.max() + 1e-100])
+    return Rows(spectra[:, :top], signs / np.sort(signs, axis=0)[len(signs) // 2]), np.sqrt(sides)
+
+
+def _scale(beats: Rows, shams: Rows) -> Floats:
+    """The size by which each frequency is divided, so that the noise is about white and of power 1."""
+    noise, scatter = (_typical_powers(rows) for rows in (shams, beats))
+    return np.sqrt(noise + OWN_SCATTER * np.maximum(scatter - noise, 0) + FLOOR * median(noise) + 1e-24)
+
+
+def _typical_powers(rows: Rows) -> Floats:
+    powers = rows.spectra**2
+    totals = powers.sum(axis=1) + TINY
+    typical = np.minimum(median(totals) / totals, 1) @ powers / len(rows)
+    padded = np.concatenate([typical[:1], typical, typical[-1:]])
+    return (padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4
+
+
+def _outliers(beats: Rows, shams: Rows) -> tuple[Floats, Bools]:
+    """By what factor each beat and then each sham is too large to be usual, and which such beats are the heart's doing.
+
+    A twitch or a pop lands on a beat no more often than on a sham. Only a heart favours the beats.
+    """
+    powers = [band_means(rows.spectra**2, OUTLIER_BAND) for rows in (beats, shams)]
+    levels = [rows.signs[:, 1:].mean(axis=1, keepdims=True) for rows in (beats, shams)]
+    steady, following, own = (_upper_quartiles(x) for x in (powers[1], powers[1] / levels[1], powers[0]))
+    noises = [np.maximum(steady, level * following) + TINY for level in levels]
+    at_beats = (powers[0] / np.maximum(noises[0], own)).max(axis=1)
+    at_shams = (powers[1] / np.maximum(noises[1], own)).max(axis=1)
+    company, rivals = (len(x) - np.searchsorted(np.sort(x), NEAR * at_beats) for x in (at_beats, at_shams))
+    trusted = company >= COMPANY + RARER * rivals * len(beats) / len(shams)
+    return np.sqrt(np.maximum(np.concatenate([at_beats, at_shams]) / OUTLIER, 1)), trusted
+
+
+def _upper_quartiles(columns: Floats) -> Floats:
+    return np.sort(columns, axis=0)[3 * (len(columns) - 1) // 4]
 
 
 def _causes(efforts: Floats, elapsed: Floats) -> Floats:
     """What a beat's shape may follow: the effort around it, whether that is rising, and the time."""
     before, after = efforts
-    causes = [before + after, before - after, elapsed, elapsed**2, elapsed**3]
-    return np.column_stack(causes[: 2 + len(elapsed) // BEATS_PER_TREND])
+    return np.column_stack([before + after, before - after, elapsed, elapsed**2, elapsed**3])
 
 
-def _colour(residual: Floats, level: Floats, starts: Floats, basis: Floats) -> Floats:
-    """The covariance of the noise for a power of 1, from half-way between the windows.
-
-    A short filter cannot whiten a narrow peak, such as the alpha rhythm, which would then pass for variation.
-    """
-    between = ((starts[1:] + starts[:-1]) / 2).astype(np.int64)
-    powers = level.take(between + basis.shape[1] // 2, mode="clip")
-    spectra = cut_nearest(residual, between, basis.shape[1]) @ basis.T / np.sqrt(powers)[:, None]
-    return COLOUR_CAUTION * spectra.T @ spectra / max(len(spectra), 1)
-
-
-def power_above(rows: Floats, band: Floats) -> Floats:
-    """The power of each row in the frequencies above ``band``."""
-    outside = np.einsum("bl,bl->b", rows, rows) - ((rows @ band.T) ** 2).sum(axis=1)
-    return np.maximum(outside, 0) / (rows.shape[1] - len(band))
-
-
-def _take_misfits(residual: Floats, model: Model, noise: Floats) -> None:
-    """Take out what stands above the noise in the beats that no template fits."""
-    cycles, lead = model.cycles, model.cycles.lead
-    starts, length, band = MISFIT_PART.window(model)
-    rows, window = cut(residual, starts, length), taper(length, lead.samples(0.08), lead.samples(0.08))
-    low = (rows @ (band * window).T) ** 2
-    chosen = (low.mean(axis=1) > MISFIT * noise * (window**2).mean()) | (cycles.classes == ODD)
-    chosen &= low.sum(axis=1) < MAX_MISFIT * (model.templates**2).sum(axis=1).max() * cycles.sizes**2
-    chosen &= model.learnable_between(starts, length)
-    if not chosen.any():
+def _add_odd_beats(heart: Floats, model: Model) -> None:
+    """Add what stands above the noise in each beat that has no template."""
+    cycles, frames = model.cycles, model.frames
+    starts = np.rint(cycles.starts[cycles.classes == ODD])
+    reach = cycles.lead.samples(QRS.stop)
+    starts = starts[model.learnable_share(starts + cycles.before - reach, 2 * reach) > WHOLE]
+    if not len(starts):
         return
-    fitted = denoise(rows[chosen], np.repeat(noise[chosen, None], length, axis=1), lead.second, MISFIT_STRICTNESS)
-    add_rows(residual, fitted * -taper(length, lead.samples(0.05), lead.samples(0.05)), starts[chosen])
+    rows = cut(model.residual, starts, cycles.length) * cycles.window
+    times = starts[:, None] + np.arange(cycles.length)
+    levels = np.interp(times / frames.length - 0.5, np.arange(len(frames.level)), frames.level)
+    beside = frames.beside(starts + cycles.before - reach // 2, reach).max(axis=0)
+    fitted = denoise(rows, np.maximum(levels, beside[:, None]), model.colour, cycles, ODD_CAUTION) * _odd_window(model)
+    largest = (model.templates**2).sum(axis=1).max() * cycles.sizes.max() ** 2
+    gains = ((fitted**2).sum(axis=1) < MAX_ODD * largest).astype(float)
+    add_rows(heart, fitted, starts, gains=gains)
+    add_rows(model.residual, fitted, starts, gains=-gains)
+
+
+def _odd_window(model: Model) -> Floats:
+    """From just before an odd QRS to its end, or to the end of its T wave if the channel shows T waves."""
+    cycles, lead = model.cycles, model.cycles.lead
+    late = model.templates[:, cycles.before + lead.samples(0.2) :]
+    with_t_wave = (late**2).sum() > PRESENT * (model.templates**2).sum()
+    start = cycles.before - lead.samples(0.17)
+    stop = cycles.length if with_t_wave else cycles.before + lead.samples(0.21)
+    return np.pad(taper(stop - start, lead.samples(0.05), lead.samples(0.08)), (start, cycles.length - stop))
