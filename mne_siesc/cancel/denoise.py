@@ -14,9 +14,11 @@ BAND_HZ = (0, 3, 6, 10, 15, 22, 32, 45, 62, 85, 115, 155, 205, 270, 350, 450)
 # Power is averaged over this many times the inverse of a band's width, as a Gaussian SD.
 AVERAGING = 0.27
 # A part is kept if its power is so many times its noise's: where every heart has power, and where few have.
-LENIENT, STRICT = 1.6, 6.5
+LENIENT, STRICT = 1.4, 6.5
 # Every heart has power this near to its QRS and up to this frequency, and at any time up to the last.
-QRS_SECONDS, QRS_HZ, WAVE_HZ = 0.045, 90.0, 6.0
+QRS_SECONDS, QRS_HZ, WAVE_HZ = 0.045, 110.0, 6.0
+# Up to this frequency the noise may be a brain's rhythm, which a user measures. It gets this share of the leniency.
+SLOW_HZ, SLOW_SHARE = 15.0, 0.65
 
 
 def denoise(rows: Floats, variance: Floats, colour: Colour, cycles: Cycles, caution: float = 1.0) -> Floats:
@@ -45,5 +47,6 @@ def _filter_bank(size: int, adult_second: float, before: int, length: int) -> tu
     seconds = np.maximum(AVERAGING / np.gradient(centres), 0.012)[:, None]
     times = (np.arange(length) - before) / adult_second
     qrs = np.exp(-0.5 * (times / (QRS_SECONDS + seconds / 2)) ** 4 - 0.5 * (centres[:, None] / QRS_HZ) ** 4)
-    likely = np.maximum(qrs, 0.6 * np.exp(-0.5 * (centres[:, None] / WAVE_HZ) ** 4))
+    waves = np.exp(-0.5 * (centres[:, None] / WAVE_HZ) ** 4)
+    likely = np.maximum(qrs, waves) * np.where(centres > SLOW_HZ, 1, SLOW_SHARE)[:, None]
     return bands, np.exp(-2 * (np.pi * seconds * hertz) ** 2), STRICT * (LENIENT / STRICT) ** likely

@@ -22,6 +22,8 @@ MIN_BEATS_TO_LEARN = 12
 BAND_WIDTH = 4
 # A shape is used as far as the beats' variance along it exceeds the noise's by this many standard errors.
 SIGNIFICANCE = 2.5
+# Where each fold's shapes come from the others, a chance likeness between two beats counts twice.
+LEARNT_SIGNIFICANCE = 4.0
 # The noise under a beat is taken this much higher than measured: EMG eaten is worse than ECG left.
 CAUTION = 1.02
 # A trend is used as far as its square exceeds this many times what chance gives.
@@ -109,7 +111,7 @@ def fit_learnt(beats: Rows, shams: Rows) -> Floats:
     scores, stray = np.empty((len(beats), count)), np.empty((len(shams), count))
     for fold, basis in zip(folds, shapes, strict=True):
         scores[fold], stray[fold] = beats.spectra[fold] @ basis, shams.spectra[fold] @ basis
-    scores *= wiener_gains(scores**2, beats.signs, stray**2, shams.signs)
+    scores *= wiener_gains(scores**2, beats.signs, stray**2, shams.signs, LEARNT_SIGNIFICANCE)
     for fold, basis in zip(folds, shapes, strict=True):
         fitted[fold] = scores[fold] @ basis.T
     return fitted
@@ -124,7 +126,9 @@ def fit_bands(beats: Rows, shams: Rows) -> Floats:
     return rows * gains[:, np.arange(rows.shape[1]) // BAND_WIDTH]
 
 
-def wiener_gains(powers: Floats, signs: Floats, sham_powers: Floats, sham_signs: Floats) -> Floats:
+def wiener_gains(
+    powers: Floats, signs: Floats, sham_powers: Floats, sham_signs: Floats, errors: float = SIGNIFICANCE
+) -> Floats:
     """Signal / (signal + noise) for each beat and shape, from the power along the shapes in beats and in shams."""
     sham_powers = sham_powers + 1e-12
     shares = np.tile(sham_powers.mean(axis=0), (signs.shape[1], 1))
@@ -139,7 +143,7 @@ def wiener_gains(powers: Floats, signs: Floats, sham_powers: Floats, sham_signs:
         weights = 1 / (noise + spread) ** 2
         spread = np.maximum((weights * (powers - noise)).sum(axis=0) / weights.sum(axis=0), 0)
     variance = scatter * (((weights * noise) ** 2).sum(axis=0) + (weights * noise).sum(axis=0) ** 2 / len(sham_powers))
-    spread = np.maximum(spread - SIGNIFICANCE * np.sqrt(variance) / weights.sum(axis=0), 0)
+    spread = np.maximum(spread - errors * np.sqrt(variance) / weights.sum(axis=0), 0)
     return spread / (spread + noise)
 
 
