@@ -16,7 +16,7 @@ from mne.io import BaseRaw
 from .._base.checks import plain
 from .._base.log import log_level, quiet
 from ..beats.across_blocks import Method
-from ..files.edf_copy import open_by_rate, require_true_rate
+from ..files.edf_copy import check_clock, open_by_rate
 from ..files.edf_layout import WIDTHS
 from ..files.opened import Opened
 from ..files.opening import open_file
@@ -146,7 +146,7 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
     if between_edfs:
         opened = open_by_rate(job.source, opened.raws[0])
     elif suffixes[0] in WIDTHS:
-        require_true_rate(job.source, opened.raws[0])
+        check_clock(job.source, opened.raws[0])
     back = between_edfs or (suffixes[0] == suffixes[1] and opened.write_back is not None and not options.plain)
     if not back and not job.output.name.lower().endswith(SUFFIXES):
         raise Mistake(f"{job.source} cannot be written back in its own form. Pass --format fif or --format csv.")

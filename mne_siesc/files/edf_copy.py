@@ -1,8 +1,11 @@
 """Copy an EDF or BDF with new samples in some signals. The header and every other signal keep their bytes."""
 
+import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import BinaryIO
 
 import mne
 import numpy as np
@@ -33,16 +36,33 @@ def open_by_rate(path: Path, whole: BaseRaw) -> Opened:
     return Opened(raws, inputs=(path,), write_back=_Copier(path, header, place_of, triggers).write)
 
 
-def require_true_rate(path: Path, whole: BaseRaw) -> None:
-    """MNE stretches every signal to the fastest, but leaves a trigger channel out when it tells the rate."""
+def check_clock(path: Path, whole: BaseRaw) -> None:
+    """Refuse, or warn of, a file whose times are wrong in MNE's Raw of it, and so in any format but its own."""
     with path.open("rb") as file:
-        counts = [signal.count for signal in Header.read(file).signals if not signal.holds_annotations]
+        header = Header.read(file)
+        paused = _seconds_paused(file, header, WIDTHS[path.suffix.lower()])
+    counts = [signal.count for signal in header.signals if not signal.holds_annotations]
     others = [count for count, kind in zip(counts, whole.get_channel_types(), strict=True) if kind != "stim"]
+    way_out = f"Pass --format {path.suffix[1:].lower()} to keep its times."
+    # MNE stretches every signal to the fastest, but leaves a trigger channel out when it tells the rate.
     if max(others, default=max(counts)) < max(counts):
-        raise ValueError(
-            f"The triggers of {path} run faster than its signals, which MNE then reads at a wrong rate. "
-            f"Pass --format {path.suffix[1:].lower()} to keep each at its own."
-        )
+        raise ValueError(f"The triggers of {path} run faster than its signals, which MNE then misreads. {way_out}")
+    if paused > 1 / whole.info["sfreq"]:
+        warn([f"{path.name} pauses for {paused:g} s in all. MNE closes that up, but moves no annotation. {way_out}"])
+
+
+def _seconds_paused(file: BinaryIO, header: Header, width: int) -> float:
+    """By the times that the first and the last record of a discontinuous file give for themselves."""
+    places = [place for place, signal in enumerate(header.signals) if signal.holds_annotations]
+    if header.reserved[3:5] != b"+D" or not places:
+        return 0.0
+    start, size = file.tell(), header.values_per_record * width
+    last, times = (file.seek(0, os.SEEK_END) - start) // size - 1, []
+    for record in (0, last):
+        file.seek(start + record * size)
+        stamp = re.match(rb"[+-]\d+\.?\d*", header.read_records(file, 1, width)[places[0]].tobytes())
+        times.append(float(stamp[0]) if stamp else np.nan)
+    return times[1] - times[0] - last * float(header.record_seconds.strip(b" \0"))
 
 
 def _only(path: Path, whole: BaseRaw, names: list[str]) -> BaseRaw:

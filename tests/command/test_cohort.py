@@ -267,6 +267,31 @@ def test_a_stopped_run_leaves_whole_files_only(monkeypatch, name):
     assert [row["status"] for row in table()] == ["cleaned"] * 2
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals")
+def test_a_signal_that_is_ignored_stays_so(monkeypatch):
+    run_job, before = workers.run_job, signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    monkeypatch.setattr(workers, "run_job", lambda job: signal.raise_signal(signal.SIGHUP) or run_job(job))
+    assert main([FILES[0], "--out", "out"]) == 0
+    assert signal.signal(signal.SIGHUP, before) == signal.SIG_IGN
+
+
+def test_no_output_replaces_another_input(capsys):
+    Path("a/emg_clean_raw.fif").write_bytes(before := Path(FILES[0]).read_bytes())
+    assert main([FILES[0], "a/emg_clean_raw.fif", "--out", "a", "--overwrite"]) == 1
+    assert "is an input" in capsys.readouterr().err
+    assert Path("a/emg_clean_raw.fif").read_bytes() == before
+
+
+def test_a_failure_keeps_the_rows_of_an_output_only_while_that_is_there():
+    main([FILES[0], "--out", "out"])
+    Path(FILES[0]).write_text("damaged")
+    assert main([FILES[0], "--out", "out", "--overwrite"]) == 1
+    assert [row["status"] for row in table()] == ["cleaned", "cleaned", "failed"]
+    Path("out/emg_clean_raw.fif").unlink()
+    assert main([FILES[0], "--out", "out"]) == 1
+    assert [row["status"] for row in table()] == ["failed"]
+
+
 def test_what_a_killed_run_left_is_swept_but_not_what_is_being_written():
     script = (
         "import os, pathlib; from mne_siesc.command.writing import written_whole\n"

@@ -140,9 +140,23 @@ def test_triggers_faster_than_the_signals_never_change_the_rate(capsys):
     assert error(read("a_clean.edf").signals[0].data / 1e3, SIMULATION.emg) < 0.05
 
 
+def test_the_pauses_of_an_edf_are_kept_or_told_of(capsys):
+    data = Path(sleep_file("edf")).read_bytes()
+    Path("a.edf").write_bytes(data.replace(b"EDF+C", b"EDF+D").replace(b"+18\x14\x14", b"+58\x14\x14"))
+    assert main(["a.edf"]) == main(["a.edf", "-o", "b.edf"]) == 0
+    assert capsys.readouterr().err.count("pauses for 40 s") == 1
+    assert b"+58\x14\x14" in Path("b.edf").read_bytes()
+
+
 def test_names_in_another_script_are_spelt_out():
     with pytest.warns(RuntimeWarning, match="is written as"):
         assert ascii_names(["ЭМГ слева", "côte", "cote", "cöte"]) == ["EMG sleva", "cote-2", "cote", "cote-3"]
+
+
+def test_fif_tells_when_it_moves_an_annotation():
+    raw = as_raw(noise(1000), first_samp=40_000_000).set_annotations(mne.Annotations([0.002], [0], ["late"]))
+    with pytest.warns(RuntimeWarning, match="moves some by 1.9 ms"):
+        fif.FifWriter.prepared(raw, double=False)
 
 
 def test_fif_takes_a_late_date(capsys):

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_siesc import clean_ecg_siesc, si_find_events
 from mne_siesc.__main__ import main
 from mne_siesc.command import job
+from mne_siesc.files import fif
 from mne_siesc.files.edf_export import EdfWriter
 from mne_siesc.files.fif import FifWriter
 
@@ -96,6 +97,23 @@ def test_a_fif_in_several_parts(source, monkeypatch):
     cleaned = mne.io.read_raw("big_clean_raw.fif")
     assert len(cleaned.filenames) > 1
     assert error(cleaned.get_data(), truth(400, n_channels=2).emg) < 0.02
+
+
+def test_no_part_of_a_fif_replaces_an_input_or_goes_unchecked(source, capsys, monkeypatch):
+    truth(200, n_channels=2).raw.save("big_raw.fif", split_size="2MB")
+    monkeypatch.setattr(job, "subtract", None)
+    assert "is an input" in refused(capsys, "big_raw.fif", "--out", "big_raw-1.fif", "--overwrite")
+    monkeypatch.setattr(fif, "PART_BYTES", 100_000)
+    Path("out-1.fif").touch()
+    assert "out-1.fif exists" in refused(capsys, source, "--out", "out.fif")
+
+
+def test_double_precision_stays_and_a_bad_channel_is_left(source):
+    raw = as_raw(mixed(truth(20, n_channels=2)))
+    raw.info["bads"] = ["1"]
+    raw.save("double_raw.fif", fmt="double")
+    assert main(["double_raw.fif"]) == 0
+    assert (mne.io.read_raw("double_clean_raw.fif").get_data() == raw.get_data()).all(axis=1).tolist() == [False, True]
 
 
 def test_replaces_only_with_overwrite(source, capsys):

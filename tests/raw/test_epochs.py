@@ -1,5 +1,7 @@
 """Epochs, and the same as arrays."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from mne_siesc import cancel_ecg, clean_ecg_siesc
 from mne_siesc._base import spans
 from mne_siesc._base.trials import Trials
 from mne_siesc.raw.epochs import LaidOut
+from mne_siesc.raw.reading import as_recording
 
 from helpers import SFREQ, as_raw, error, mixed, noise, truth
 
@@ -137,6 +140,13 @@ def test_a_skip_in_the_epochs_is_left_as_it_is():
     epochs = cut(mixed(SIMULATION), APART, annotations=skip, reject_by_annotation=False)
     changed = (clean_ecg_siesc(epochs).get_data() != epochs.get_data()).any(axis=(1, 2))
     assert np.flatnonzero(~changed).tolist() == [5]
+
+
+def test_the_core_is_told_of_events_joins_and_repeats_whatever_is_skipped():
+    laid_out = LaidOut.of(cut(mixed(SIMULATION), np.array([1000, 1400, 5000]), preload=True), ["Dia"])
+    recording = replace(laid_out, repeated=np.array([[5, 9]])).parted(as_recording(laid_out.raw, [0], []))
+    assert recording.triggers.tolist() == [300, 700, 2201]
+    assert (recording.breaks.tolist(), recording.suspect.tolist()) == ([[1901, 1901]], [[5, 9]])
 
 
 def test_the_fit_of_epochs_can_be_drawn():

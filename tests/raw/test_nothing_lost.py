@@ -57,6 +57,15 @@ def test_slow_channels_survive_cropping_joining_and_picking(mixed_rates, options
     assert_array_equal(parts[[0, 2]], expected[[0, 2]])
 
 
+def test_slow_channels_survive_in_epochs(mixed_rates):
+    events = np.column_stack([np.arange(1000, 38_000, 2100), np.zeros(18, int), np.ones(18, int)])
+    loaded, unloaded = (
+        mne.Epochs(mne.io.read_raw(mixed_rates, preload=preload), events, tmin=0, tmax=2, baseline=None)
+        for preload in (True, False)
+    )
+    assert_allclose(clean_ecg_siesc(unloaded).get_data(["Paw", "Fz"]), loaded.get_data(["Paw", "Fz"]), atol=1e-3)
+
+
 def test_a_whole_file_of_mixed_rates_is_read_as_mne_reads_it(mixed_rates):
     expected = clean_ecg_siesc(mne.io.read_raw(mixed_rates, preload=True))
     cleaned = clean_ecg_siesc(mne.io.read_raw(mixed_rates))

@@ -296,3 +296,27 @@ def test_confidence_falls_in_bursts():
     loudness = np.array([simulation.emg[0, max(0, at - 100) : at + 100].std() for at in fit.events[:, 0]])
     assert fit.confidence[loudness > np.median(loudness)].min() < fit.confidence[loudness < np.median(loudness)].min()
     assert_array_equal(fit.events[:, 0], find_beats(mixed(simulation), SFREQ))
+
+
+def test_complex_samples_are_refused():
+    with pytest.raises(TypeError, match="before apply_hilbert"):
+        clean_ecg_siesc(recording().apply_hilbert("emg"))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_what_was_removed_is_zero_in_a_gap_and_outlasts_changes_to_the_result(lazy):
+    x = mixed(SIMULATION)
+    x[20_000:21_000] = np.nan
+    cleaned, fit = clean_ecg_siesc(as_raw(x), lazy=lazy, return_fit=True)
+    cleaned.load_data().apply_function(np.abs, "all")
+    assert not fit.removed.get_data()[0, 20_000:21_000].any()
+    assert error(fit.removed.get_data(), SIMULATION.ecg, slice(22_000, None)) < 0.01
+
+
+def test_the_lead_is_cleaned_only_if_named_or_alone():
+    def cleaned(raw, picks):
+        return clean_ecg_siesc(raw, picks, ecg_ch="Lead", return_fit=True)[1].ch_names
+
+    assert cleaned(recording(), ["ecg", "emg"]) == ["Dia"]
+    assert cleaned(recording(), ["Lead", "Dia"]) == ["Lead", "Dia"]
+    assert cleaned(recording(), "ecg") == ["Lead"]
