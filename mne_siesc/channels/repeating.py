@@ -10,6 +10,7 @@ from .._base.filters import smooth
 from .._base.noise import TINY, local_power
 from ..beats.cycles import Cycles, Lead
 from ..sources.beat_list import ODD, Beats
+from .shapes import regrouped
 
 # All times are for an adult. An ectopic beat reaches so far before and after its QRS.
 ECTOPIC_BEFORE, ECTOPIC_AFTER = 0.15, 0.45
@@ -31,7 +32,7 @@ class Parts:
     @classmethod
     def of(cls, leads: list[Lead], beats: Beats) -> "Parts":
         """Learn a template for each class of beat and each lead, leaving out the ectopic beats that have none."""
-        lead, beats = leads[0], beats.ranked(2)
+        lead, beats = leads[0], regrouped(leads, beats).ranked(2)
         odd = beats.samples[beats.classes == ODD, None] // lead.factor
         odd = odd + np.array([-lead.samples(ECTOPIC_BEFORE), lead.samples(ECTOPIC_AFTER)])
         parts = cls._learn(leads, beats, spans.outside(spans.union(odd.clip(0)), len(lead.x)))

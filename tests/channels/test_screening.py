@@ -150,6 +150,13 @@ def test_one_large_ectopic_beat_is_not_noise_whatever_the_detector_made_of_it(la
     assert Grader(Signals.filled(x, 500), beats, Pace(30, 220)).grade(0, 5000).clarity.min() > 14
 
 
+def test_trigeminy_is_not_noise_even_in_one_class():
+    beats = np.arange(200, 5000, 420)
+    x = np.outer([1, -0.6, 0.8, 0.4], train(qrs(0.01, 500), beats[np.arange(12) % 3 > 0], 5000))
+    x += np.outer([-1, 1, -1, -0.5], train(qrs(0.03, 500), beats[::3], 5000)) + 0.01 * noise((4, 5000))
+    assert Grader(Signals.filled(x, 500), Beats.at(beats), Pace(30, 220)).grade(0, 5000).clarity.min() > 16
+
+
 def test_wander_lowers_the_snr_and_leaves_the_lead_usable():
     noisy, _, scores = screened(spoilt(leads(), [3], source=np.sin(np.arange(10_000) * 2 * np.pi * 0.5 / 500)))
     assert noisy == []
