@@ -122,14 +122,13 @@ def _learn_priors(
     whiteners = {}
     for row, channel in channels.items():
         yield
-        # The stream meets the lines and the clocks as they come, so the whitener must know them.
-        rest = channel.rest + (channel.signals.original[0] - channel.signals.data[0])
-        wave = rival_template(channel.rest, waves, ticks) if waves else None
+        signals, rest = channel.signals, channel.rest
+        wave = rival_template(rest, waves, ticks) if waves else None
         if waves and wave is not None:
             add_rows(rest, wave[None], waves.positions - ticks.before, waves.beats.classes, -waves.sizes)
             yield
-        recorded = spans.outside(channel.signals.gaps[0], len(rest))
-        noise = Noise.of(rest, recorded, ticks, 1e-6 * np.abs(channel.templates).max())
+        recorded = spans.outside(signals.gaps[0], len(rest))
+        noise = Noise.of(rest, signals.original[0] - signals.data[0], recorded, beats, ticks)
         whiteners[row] = noise.whitener
         yield
         hearts[row] = yield from learn_lesson(channel.templates, channel.lead_in, beats, noise, ticks)

@@ -9,9 +9,10 @@ from .._base.arrays import Bools, Floats
 from .._base.filters import convolve, smooth
 from .._base.noise import TINY, median
 from .._base.steps import Steps
-from .._base.windows import cut, cut_nearest, slope
+from .._base.windows import add_rows, cut, cut_nearest, slope, taper
 from ..sources.beat_list import Beats
 from .posterior import Prior
+from .rival import in_qrs_band
 from .ticks import Ticks
 from .variation import N_SHAPES, learn_shapes
 
@@ -20,8 +21,10 @@ from .variation import N_SHAPES, learn_shapes
 WHITENER_SECONDS = 0.28
 # Bands weaker than this share of the median band are raised no further: they hold little but rounding error.
 WHITENER_FLOOR = 0.02
+# Within this time of a beat, this share of what is left in the QRS's band is the beat's variation, and not noise.
+NEAR_SECONDS, VARIATION = 0.1, 0.6
 # This share of a whitened template's power, over this time each way, counts as noise.
-MISFIT, MISFIT_SECONDS = 0.003, 0.02
+MISFIT, MISFIT_SECONDS = 0.002, 0.02
 # The noise level's two parts follow within these times.
 SLOW_SECONDS, FAST_SECONDS = 0.08, 0.008
 # Guesses that begin within this time are the same beat.
@@ -47,11 +50,14 @@ class Noise:
     recorded: Bools
 
     @classmethod
-    def of(cls, rest: Floats, recorded: Bools, ticks: Ticks, least: float) -> "Noise":
-        """Whiten to a typical variance of 1. Noise is taken to be no smaller than ``least``."""
-        whitener = _whitener(rest, ticks)
-        white = convolve(rest, whitener)
-        scale = 1 / (1.5 * median(np.abs(white[recorded][::4])) + least + TINY**0.25)
+    def of(cls, rest: Floats, steady: Floats, recorded: Bools, beats: Beats, ticks: Ticks) -> "Noise":
+        """Whiten to a typical variance of 1 the ``rest`` and the ``steady`` lines and clocks, which come with it."""
+        near, reach = np.zeros(len(rest)), ticks.count(NEAR_SECONDS)
+        window = taper(2 * reach, reach // 2, reach // 2)[None]
+        add_rows(near, window, np.rint(beats.positions) - reach, np.zeros_like(beats.classes))
+        whitener = _whitener(rest + steady - VARIATION * near * in_qrs_band(rest, ticks), ticks)
+        white = convolve(rest + steady, whitener)
+        scale = 1 / (1.5 * median(np.abs(white[recorded][::4])) + 1e-6 * np.ptp(rest) + TINY**0.25)
         return cls(whitener * scale, white * scale, recorded)
 
 

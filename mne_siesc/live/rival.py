@@ -48,11 +48,11 @@ class Waves:
 
 def find_rival(rest: Floats, templates: Floats, beats: Floats, ticks: Ticks) -> Steps[Waves | None]:
     """The strongest kind of wave in a channel less its heart, which had these QRS ``templates`` and ``beats``."""
-    x, reach = _in_band(rest, ticks), ticks.count(REACH_SECONDS)
+    x, reach = in_qrs_band(rest, ticks), ticks.count(REACH_SECONDS)
     power = smooth(x**2, reach // 2)
     peaks = _peaks(power, ticks)
     peaks = peaks[nearest(peaks.astype(float), beats)[1] > reach]
-    hearts = [_in_band(template, ticks) for template in templates]
+    hearts = [in_qrs_band(template, ticks) for template in templates]
     least = FAINTEST * (hearts[0] @ hearts[0])
     totals = np.cumsum(np.pad(x**2, (reach + 1, reach)))
     energy = np.maximum(totals[2 * reach + 1 :] - totals[: len(x)], 0)
@@ -85,7 +85,8 @@ def rival_template(rest: Floats, waves: Waves, ticks: Ticks) -> Floats | None:
     return wave if wave @ wave * (waves.sizes @ waves.sizes) > STRICTNESS * scatter else None
 
 
-def _in_band(x: Floats, ticks: Ticks) -> Floats:
+def in_qrs_band(x: Floats, ticks: Ticks) -> Floats:
+    """The part of a signal that a QRS shares."""
     return smooth(x, ticks.count(TREBLE_SECONDS)) - smooth(x, ticks.count(BASS_SECONDS))
 
 

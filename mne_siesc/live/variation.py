@@ -9,17 +9,25 @@ from .._base.filters import smooth
 from .._base.noise import TINY
 from .._base.windows import slope, taper
 
-# How many shapes a guess fits, and among how many they are learnt.
-N_SHAPES, N_CANDIDATES = 8, 16
-# Before any beats are seen, a QRS is taken to vary by these SDs: in size, in width, and freely under its envelope.
-GAIN_SD, WIDTH_SD, FREE_SD = 0.1, 0.03, 0.05
+# How many shapes a guess fits.
+N_SHAPES = 12
+# They are sought among the cosines below this frequency, and the QRS's own size, slope and width.
+TOP_HZ = 70.0
+# Before any beats are seen, a QRS is taken to vary by these SDs: in size, in width, and freely. The free part has the
+# QRS's own spectrum, and its envelope smoothed this far each way.
+GAIN_SD, WIDTH_SD, FREE_SD, ENVELOPE_SECONDS = 0.1, 0.03, 0.15, 0.06
 # That belief counts for so many beats, and is this much wider for a template of a single beat.
 PRIOR_BEATS, FEW_BEATS = 6.0, 4.0
-# The free part lies below about this frequency, under an envelope smoothed this far each way.
-FREE_HZ, ENVELOPE_SECONDS = 50.0, 0.03
 # The shapes fade in and out over this time.
-FADE_SECONDS = 0.03
-ROUNDS = 3
+FADE_SECONDS = 0.02
+# The envelope and the spectrum are widened, since an odd beat may stray beyond them: by this floor, and to this power.
+ENVELOPE_FLOOR, SPECTRUM_POWER = 0.01, 0.7
+# The size of the whole belief is fitted first, as if so many amounts had borne it out...
+PRIOR_AMOUNTS, SIZE_ROUNDS = 10.0, 4
+# ...and then its every part, from this much wider: a variance shrinks in fewer rounds than it grows.
+WIDE, ROUNDS = 1.5, 2
+# The shapes that are kept are those with most energy, of which this share is counted after whitening.
+WHITE_SHARE = 0.1
 
 
 def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, second: float, spacing: int) -> Floats:
@@ -30,48 +38,51 @@ def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, se
     """
     fade = taper(len(qrs), round(FADE_SECONDS * second), round(FADE_SECONDS * second))
     rise = np.gradient(qrs) * (1 - fade) + slope(qrs) * fade
-    candidates = _likely_shapes(qrs, rise, second) * fade[:, None] * np.sqrt(1 + FEW_BEATS / max(1, len(rows)))
-    shapes = _largest(candidates, whitening, N_CANDIDATES)[0]
-    for _ in range(ROUNDS if len(rows) > 1 else 0):
-        shapes = _refit(shapes, whitening, rows, noise)
+    likely = _likely_shapes(qrs, rise, second) * fade[:, None] * np.sqrt(1 + FEW_BEATS / max(1, len(rows)))
+    shapes = _refit(likely, whitening, rows, noise) if len(rows) > 1 else likely
     shift = spacing / np.sqrt(12)
     mistimed = np.column_stack([shift * rise, 0.5 * shift**2 * np.gradient(rise)]) * fade[:, None]
-    return _largest(np.hstack([shapes, mistimed]), whitening, N_SHAPES)[0]
+    shapes = np.hstack([shapes, mistimed])
+    white, centred, white_qrs = whitening @ shapes, shapes - shapes.mean(axis=0), whitening @ (qrs * fade)
+    energies = (1 - WHITE_SHARE) * centred.T @ centred / (len(qrs) * qrs.var() + TINY)
+    energies += WHITE_SHARE * white.T @ white / (white_qrs @ white_qrs + TINY)
+    return shapes @ np.linalg.eigh(energies)[1][:, -N_SHAPES:]
 
 
 def _likely_shapes(qrs: Floats, rise: Floats, second: float) -> Floats:
     """How any QRS may vary."""
     energy = rise**2 / (rise @ rise + TINY)
     times = np.arange(len(qrs)) - energy @ np.arange(len(qrs))
-    envelope = np.sqrt(smooth(energy, max(1, round(ENVELOPE_SECONDS * second))))
-    envelope *= np.sqrt((energy @ qrs**2 + qrs.var()) / (envelope.max() ** 2 + TINY))
-    free = FREE_SD * envelope[:, None] * _smooth_noise(len(qrs), second)
+    envelope = np.sqrt(smooth(energy, max(1, round(ENVELOPE_SECONDS * second))) + ENVELOPE_FLOOR * energy.max())
+    cosines = _cosines(len(qrs), second)
+    spectrum = smooth((qrs @ cosines) ** 2, 3)
+    spectrum = (spectrum / (spectrum.max() + TINY)) ** SPECTRUM_POWER
+    free = envelope[:, None] * cosines * np.sqrt(spectrum)
+    free *= FREE_SD * np.sqrt(len(qrs) * qrs.var() / ((free**2).sum() + TINY))
     return np.column_stack([GAIN_SD * qrs, WIDTH_SD * times * rise, 0.1 * rise, free])
 
 
-def _largest(shapes: Floats, whitening: Floats, count: int) -> tuple[Floats, Floats]:
-    """Turn shapes so that they are orthogonal once whitened. Returns the largest, and their whitened energies."""
-    white = whitening @ shapes
+def _refit(likely: Floats, whitening: Floats, rows: Floats, noise: Floats) -> Floats:
+    """Fit the covariance of the shapes' amounts by expectation and maximisation: first its size, and then all of it."""
+    white = whitening @ likely
     energies, turn = np.linalg.eigh(white.T @ white)
-    return shapes @ turn[:, : -count - 1 : -1], np.maximum(energies[: -count - 1 : -1], 0)
-
-
-def _refit(shapes: Floats, whitening: Floats, rows: Floats, noise: Floats) -> Floats:
-    """One round of expectation and maximisation for the covariance of the shapes' amounts."""
-    shapes, energies = _largest(shapes, whitening, shapes.shape[1])
-    totals = energies + noise[:, None]
-    amounts = rows @ (whitening @ shapes) / totals
-    doubts = (noise[:, None] / totals).sum(axis=0)
-    covariance = (amounts.T @ amounts + np.diag(doubts + PRIOR_BEATS)) / (len(rows) + PRIOR_BEATS)
-    return shapes @ np.linalg.cholesky(covariance)
+    energies, along, size = np.maximum(energies, 0), rows @ white @ turn, 1.0
+    for _ in range(SIZE_ROUNDS):
+        totals = size * energies + noise[:, None]
+        determined = (size * energies / totals).sum()
+        size = (((size * along / totals) ** 2).sum() + PRIOR_AMOUNTS) / (determined + PRIOR_AMOUNTS)
+    believed = size * np.eye(len(energies))
+    root = WIDE * np.sqrt(believed)
+    for _ in range(ROUNDS):
+        spread, turned = np.linalg.eigh(root.T * energies @ root)
+        root, totals = root @ turned, np.maximum(spread, 0) + noise[:, None]
+        amounts = (along @ root / totals) @ root.T
+        doubts = (root * (noise[:, None] / totals).sum(axis=0)) @ root.T
+        root = np.linalg.cholesky((amounts.T @ amounts + doubts + PRIOR_BEATS * believed) / (len(rows) + PRIOR_BEATS))
+    return likely @ turn @ root
 
 
 @cache
-def _smooth_noise(length: int, second: float) -> Floats:
-    """Cosines that, times standard normal amounts, add up to noise of unit variance below about `FREE_HZ`."""
-    count = max(N_SHAPES, min(length, round(4 * FREE_HZ * length / second * 0.8)))
-    orders = np.arange(count)
-    weights = np.exp(-0.5 * (orders * second / (2 * length) / FREE_HZ) ** 2)
-    return (
-        np.cos(np.pi * (np.arange(length)[:, None] + 0.5) * orders / length) * weights / np.sqrt(weights @ weights / 2)
-    )
+def _cosines(length: int, second: float) -> Floats:
+    orders = np.arange(1, 1 + max(N_SHAPES, min(length - 1, round(2 * TOP_HZ * length / second))))
+    return np.cos(np.pi * (np.arange(length)[:, None] + 0.5) * orders / length)
