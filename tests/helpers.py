@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_siesc import simulate_emg_ecg
+from mne_siesc import StreamingCanceller, simulate_emg_ecg
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real recordings are not in ../shared/data")
@@ -32,6 +32,14 @@ def mixed(simulation):
 def as_raw(x, sfreq=SFREQ, kinds="emg", names=None, first_samp=0):
     x = np.atleast_2d(x)
     return mne.io.RawArray(x.copy(), mne.create_info(names or len(x), sfreq, kinds), first_samp)
+
+
+def streamed(x, size=20, sfreq=SFREQ, **options):
+    """The output of a stream, moved back by its delay, and the beats."""
+    x, beats = np.atleast_2d(x), []
+    canceller = StreamingCanceller(sfreq, len(x), on_beat=beats.append, **options)
+    out = [canceller.process(x[:, i : i + size]) for i in range(0, x.shape[1], size)]
+    return np.squeeze(np.hstack([*out, canceller.flush()])[:, canceller.delay :]), beats
 
 
 def error(cleaned, emg, where=slice(None)):
