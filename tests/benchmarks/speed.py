@@ -121,19 +121,6 @@ def whole_night(data):
     )
 
 
-def live(data):
-    x, canceller, times, ready = np.tile(minute(data, 8), 5), mne_siesc.StreamingCanceller(SFREQ, 8), [], []
-    for chunk in np.split(x, x.shape[1] // 40, axis=1):
-        times.append(1000 * best_seconds(canceller.process, chunk, tries=1))
-        ready.append(canceller.ready)
-    columns = ["Median, ms", "99th percentile, ms", "Slowest, ms", "Ready after, s"]
-    print_table(
-        "20 ms of 8 channels at 2 kHz",
-        columns,
-        [("Live", [*np.percentile(times, [50, 99, 100]), 0.02 * np.argmax(ready)])],
-    )
-
-
 def screening(data):
     leads = folder(data / "ptb")[0]["data"][:, :10_000]
     times = [1000 * best_seconds(screen, resampled(leads, 1000, sfreq), sfreq) for sfreq in (200, 1000)]
@@ -141,7 +128,7 @@ def screening(data):
 
 
 def main():
-    parts = {part.__name__: part for part in (ladder, against_peers, scaling, start_up, whole_night, live, screening)}
+    parts = {part.__name__: part for part in (ladder, against_peers, scaling, start_up, whole_night, screening)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of recordings")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")

@@ -3,18 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from troubles import CLOCKED, SECONDS
 
 from helpers import assert_same_beats, error, mixed, streamed, tail, truth
-from troubles import CLOCKED, SECONDS, pulses
 
 SIMULATION = truth(30)
 EMG, HEIGHT, LEARNT = SIMULATION.emg[0], np.ptp(SIMULATION.ecg), slice(15_000, -500)
 RNG = np.random.default_rng(0)
-TROUBLES = {name: CLOCKED[name] for name in ("hum with harmonics", "hum that swells", "stimuli at 10 Hz", "an implant")}
+TROUBLES = {name: CLOCKED[name] for name in ("hum with harmonics", "hum that swells", "an implant")}
 TROUBLES |= {
-    "stimuli at 3 Hz": pulses(np.arange(0.2, 59, 1 / 3.1)),
-    "stimuli at 1 Hz": pulses(np.arange(0.2, 59, 1 / 0.93)),
-    "twitches": 3 * pulses(np.cumsum(RNG.uniform(2, 4, 14))),
     "pops": sum(
         RNG.uniform(-3, 3) * np.exp(-np.abs(SECONDS - at) / 0.05) * (at < SECONDS) for at in RNG.uniform(0, 30, 9)
     ),

@@ -1,0 +1,153 @@
+"""The live stream: python tests/benchmarks/live.py DATA [PART...]. Run nothing else during `timing`."""
+
+import argparse
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+import mne_siesc
+from mne_siesc.simulation import _breathing
+
+from common import print_table
+from measures import waveform_error
+from recordings import irregular, regular
+
+SFREQ = 2000.0
+DELAYS = (0, 0.01, 0.02, 0.05, 0.3)
+LEARNING_SECONDS = 10
+# The trigger fires when the RMS over the last 50 ms passes twice its usual level in expiration, which EMG alone seldom
+# does. It is armed again after 0.2 s below that.
+RMS_SECONDS, THRESHOLD, REARM_SECONDS = 0.05, 2.0, 0.2
+
+
+def amplified(x, sfreq, hertz=20, order=2):
+    """High-passed forwards only. A zero-phase filter would announce each QRS by its ringing."""
+    return signal.sosfilt(signal.butter(order, hertz, "highpass", fs=sfreq, output="sos"), x)
+
+
+def streamed(x, sfreq, max_delay):
+    """The output as it comes, and its delay in samples."""
+    canceller = mne_siesc.StreamingCanceller(sfreq, 1, max_delay=max_delay)
+    return canceller.process(x), canceller.delay
+
+
+def errors(data):
+    def error(mixture, max_delay):
+        x, emg = (amplified(part, mixture.sfreq) for part in (mixture.mixed, mixture.emg))
+        (out, delay), start = streamed(x, mixture.sfreq, max_delay), int(LEARNING_SECONDS * mixture.sfreq)
+        return waveform_error(out[start + delay :], emg[start : len(emg) - delay], mixture.sfreq)
+
+    sets = {f"{ratio:+d} dB": list(regular(data, ratio, highpass=0.5)) for ratio in (-5, 5)}
+    sets["Ventricular, -5 dB"] = list(irregular(data, -5))
+    rows = (
+        (f"{1000 * delay:g} ms", [np.median([error(m, delay) for m in mixtures]) for mixtures in sets.values()])
+        for delay in DELAYS
+    )
+    print_table("Median waveform error, %", sets, rows)
+
+
+def breaths(ratio_db, seed):
+    """Two minutes of simulated breaths: the mixture, its EMG, its beats, and whether each sample is in a breath."""
+    truth = mne_siesc.simulate_emg_ecg(
+        120, SFREQ, ratio_db=ratio_db, heart_rate=60 + 6 * seed, highpass=None, seed=seed
+    )
+    # The drive is the first thing that the simulation draws.
+    inspiring = _breathing(truth.emg.shape[1], SFREQ * 60 / 15, np.random.default_rng(seed)) > 1e-9
+    return amplified(truth.emg[0] + truth.ecg[0], SFREQ), amplified(truth.emg[0], SFREQ), truth.beats, inspiring
+
+
+def gated(x, beats, seconds):
+    """Each true beat replaced by the signal before it, as late as a detector that took no time would allow."""
+    out, width = x.copy(), int(seconds * SFREQ)
+    for start in beats[beats > 2 * width] - width // 2:
+        out[start : start + width] = out[start - width : start][: len(x) - start]
+    return np.append(np.zeros(width // 2), out)[: len(x)]
+
+
+def onsets(x, inspiring):
+    """The samples at which the trigger fires."""
+    width = int(RMS_SECONDS * SFREQ)
+    rms = np.sqrt(signal.lfilter(np.ones(width) / width, 1, x**2))
+    start = int(LEARNING_SECONDS * SFREQ)
+    above = np.flatnonzero(rms > THRESHOLD * np.median(rms[start:][~inspiring[start:]]))
+    return above[np.diff(above, prepend=0) > REARM_SECONDS * SFREQ]
+
+
+def trigger_scores(clean, recordings):
+    """False onsets a minute, the median and the 90th percentile of the lateness, and the share of breaths missed."""
+    false, minutes, late, n_breaths = 0, 0, [], 0
+    for x, emg, beats, inspiring in recordings:
+        fired = onsets(clean(x, emg, beats), inspiring)
+        edges = np.flatnonzero(np.diff(inspiring)) + 1
+        starts = edges[inspiring[edges] & (edges > LEARNING_SECONDS * SFREQ)]
+        stops = edges[np.searchsorted(edges, starts[:-1]) + 1]
+        found = [fired[(fired >= start) & (fired < stop)] - start for start, stop in zip(starts, stops, strict=False)]
+        late += [1000 * own[0] / SFREQ for own in found if len(own)]
+        false += np.count_nonzero((fired >= starts[0]) & (fired < starts[-1])) - sum(len(own) > 0 for own in found)
+        minutes, n_breaths = minutes + (starts[-1] - starts[0]) / SFREQ / 60, n_breaths + len(found)
+    return [false / minutes, *np.percentile(late, [50, 90]), 100 * (1 - len(late) / n_breaths)]
+
+
+def trigger(data):
+    def ours(x, emg, beats, max_delay):
+        return streamed(x, SFREQ, max_delay)[0]
+
+    cleaners = {"The EMG with no heart": lambda x, emg, beats: emg, "Not cleaned": lambda x, emg, beats: x}
+    cleaners |= {f"mne-siesc, {1000 * delay:g} ms": partial(ours, max_delay=delay) for delay in DELAYS}
+    for seconds in (0.1, 0.2):
+        cleaners[f"Gates of {1000 * seconds:g} ms"] = lambda x, emg, beats, s=seconds: gated(x, beats, s)
+    for hertz in (30, 100):
+        cleaners[f"{hertz} Hz high-pass"] = lambda x, emg, beats, f=hertz: amplified(x, SFREQ, f, 4)
+    columns = ["False onsets a minute", "Median lateness, ms", "90th percentile, ms", "Breaths missed, %"]
+    for ratio in (-15, -5):
+        recordings = [breaths(ratio, seed) for seed in range(5)]
+        rows = ((name, trigger_scores(clean, recordings)) for name, clean in cleaners.items())
+        print_table(f"A trigger at {ratio} dB", columns, rows)
+
+
+def chunk_times(x, size, max_delay):
+    """The wall-clock seconds that each chunk takes, and after how many seconds of signal the stream was ready."""
+    canceller, times, ready = mne_siesc.StreamingCanceller(SFREQ, len(x), max_delay=max_delay), [], []
+    for start in range(0, x.shape[1], size):
+        before = time.perf_counter()
+        canceller.process(x[:, start : start + size])
+        times.append(time.perf_counter() - before)
+        ready.append(canceller.ready)
+    return np.array(times), np.argmax(ready) * size / SFREQ
+
+
+def timing(data):
+    def row(x, size, max_delay):
+        times, ready = chunk_times(x, size, max_delay)
+        return [*1000 * np.percentile(times, [50, 99, 100]), 100 * times.sum() * SFREQ / x.shape[1], ready]
+
+    mixtures = [m for m in regular(data, -5) if m.sfreq == SFREQ][:8]
+    x = np.array([mixtures[0].ecg + m.emg * mixtures[0].emg.std() / m.emg.std() for m in mixtures])
+    x, hum = np.tile(x, 3), x.std() * np.sin(2 * np.pi * 50 * np.arange(3 * x.shape[1]) / SFREQ)
+    runs = {
+        "8 channels, 20 ms chunks, 0.3 s delay": (x, 40, 0.3),
+        "8 channels, 20 ms chunks, no delay": (x, 40, 0),
+        "The same, with hum": (x + hum, 40, 0),
+        "1 channel, one-sample chunks, no delay": (x[:1, : x.shape[1] // 3], 1, 0),
+    }
+    columns = ["Median, ms", "99th percentile, ms", "Slowest, ms", "Share of a core, %", "Ready after, s"]
+    print_table("A chunk at 2 kHz", columns, ((name, row(*run)) for name, run in runs.items()))
+
+
+def main():
+    parts = {part.__name__: part for part in (errors, trigger, timing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of recordings")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in arguments.parts or parts:
+        parts[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()
