@@ -26,9 +26,11 @@ RENEWAL, RETRY_SECONDS = 0.2, 0.5
 # New knowledge waits for the end of a beat, when no guess is under way, but no longer than this.
 PATIENCE_SECONDS = 2.0
 # Beats are sought in as many channels as hold this much signal together, which keeps each step short.
-DETECTED_SECONDS, MOST_DETECTED = 90.0, 8
+DETECTED_SECONDS, MOST_DETECTED = 60.0, 8
 # One step of learning is taken in each hop for so many channels.
 CHANNELS_PER_STEP = 8
+# A hop that has run more Kalman filters than this leaves the step to the next, but one hop in so many never does.
+BUSY, REGARDLESS = 200, 8
 
 
 class Engine:
@@ -91,7 +93,8 @@ class Engine:
         """Learn on, or take up what has been learnt."""
         learner = self._learner
         if learner.learnt is None:
-            for _ in range(-(-len(self._history) // CHANNELS_PER_STEP)):
+            busy = self.tracker and self.tracker.load > BUSY and self.now // self._hop % REGARDLESS
+            for _ in range(0 if busy else -(-len(self._history) // CHANNELS_PER_STEP)):
                 learner.step(tick)
         elif self.tracker is None:
             self.tracker, self.lost = Tracker(learner.take(), self.ticks, self._history, self._usable, tick), False

@@ -53,6 +53,7 @@ def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> S
     held: dict[int, Signals] = {}
     for row in np.sort(detecting).tolist():
         held[row] = yield from _hold_aside(history[row], ticks)
+    yield
     beats = (yield from detect(_joined(list(held.values())), ticks.pace)).beats
     if len(beats) < 3 or not beats.n_classes:
         return None
@@ -73,6 +74,7 @@ def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> S
 
 def _hold_aside(x: Floats, ticks: Ticks) -> Steps[Signals]:
     signals = Signals.filled(x[None], ticks.sfreq)
+    yield
     return (yield from hold_aside(signals, ticks.pace))
 
 
@@ -96,6 +98,7 @@ def _without_heart(signals: Signals, beats: Beats, ticks: Ticks) -> Steps[Channe
     learnt = yield from learn_templates(signals, 0, beats, ticks.pace)
     if learnt is None:
         return None
+    yield
     found, before = learnt
     templates = np.zeros((beats.n_classes, found.shape[1]))
     templates[: len(found)] = found
@@ -128,9 +131,8 @@ def _learn_priors(
             add_rows(rest, wave[None], waves.positions - ticks.before, waves.beats.classes, -waves.sizes)
             yield
         recorded = spans.outside(signals.gaps[0], len(rest))
-        noise = Noise.of(rest, signals.original[0] - signals.data[0], recorded, beats, ticks)
+        noise = yield from Noise.of(rest, signals.original[0] - signals.data[0], recorded, beats, ticks)
         whiteners[row] = noise.whitener
-        yield
         hearts[row] = yield from learn_lesson(channel.templates, channel.lead_in, beats, noise, ticks)
         if waves and wave is not None:
             rivals[row] = yield from learn_lesson(wave[None], 0, waves.beats, noise, ticks, waves.sizes)

@@ -50,12 +50,15 @@ class Noise:
     recorded: Bools
 
     @classmethod
-    def of(cls, rest: Floats, steady: Floats, recorded: Bools, beats: Beats, ticks: Ticks) -> "Noise":
+    def of(cls, rest: Floats, steady: Floats, recorded: Bools, beats: Beats, ticks: Ticks) -> Steps["Noise"]:
         """Whiten to a typical variance of 1 the ``rest`` and the ``steady`` lines and clocks, which come with it."""
         near, reach = np.zeros(len(rest)), ticks.count(NEAR_SECONDS)
         window = taper(2 * reach, reach // 2, reach // 2)[None]
         add_rows(near, window, np.rint(beats.positions) - reach, np.zeros_like(beats.classes))
-        whitener = _whitener(rest + steady - VARIATION * near * in_qrs_band(rest, ticks), ticks)
+        noise = rest + steady - VARIATION * near * in_qrs_band(rest, ticks)
+        yield
+        whitener = _whitener(noise, ticks)
+        yield
         white = convolve(rest + steady, whitener)
         scale = 1 / (1.5 * median(np.abs(white[recorded][::4])) + 1e-6 * np.ptp(rest) + TINY**0.25)
         return cls(whitener * scale, white * scale, recorded)
@@ -93,7 +96,7 @@ def learn_lesson(
     for label, template in enumerate(templates):
         yield
         own = whole & (beats.classes == label)
-        shapes[label] = learn_shapes(template[ages], whitening, rows[own], variances[own], ticks.second, ticks.spacing)
+        shapes[label] = yield from learn_shapes(template[ages], whitening, rows[own], variances[own], ticks)
     misfit = MISFIT * np.array([smooth(x**2, ticks.count(MISFIT_SECONDS)) for x in white_templates])
     return Lesson(templates, shapes, white_templates, whitening @ shapes, misfit)
 

@@ -31,6 +31,11 @@ class Tracker:
         """Take in some ticks, and write the mean heart to ``knots``: see `posterior.update`."""
         update(self._feed, self._priors[0], self._heart, self._priors[1], self._rival, first, stop, back, knots)
 
+    @property
+    def load(self) -> int:
+        """How many Kalman filters weigh the heart's guesses just now."""
+        return int(np.count_nonzero(self._heart.chance)) * self._priors[0].n_judges
+
     def ended_beat(self, tick: int) -> float | None:
         """The event of a beat whose guesses have just ended, in ticks. Call it once a hop."""
         sums = self._heart.ended
