@@ -15,7 +15,8 @@ from .result import Result, chosen_channels, stretches_of
 from .survey import Survey
 
 MOST_CHANNELS = 16
-SHADES = {"gap": "#c9c9c9", "no heart": "#c5b3e0", "concern": "#f5b73d"}
+# In the order of drawing: a gap inside a stretch with no heart shows as a gap.
+SHADES = {"no heart": "#e3daf1", "concern": "#fde6b5", "gap": "#d6d6d6"}
 # A stretch is drawn at least this share of the picture wide, or a second in a night would not show.
 NARROWEST = 0.002
 # An interval this many times the typical one spans a gap, and says nothing of the rate.
@@ -76,7 +77,7 @@ def draw_overview(fit: Result, survey: Survey, rows: Any) -> None:
         Line2D([], [], color=BEFORE, label=f"RMS above {survey.highpass:.3g} Hz, before"),
         Line2D([], [], color=AFTER, label="after"),
     ]
-    keys += [Patch(color=color, alpha=0.6, label=kind) for kind, color in SHADES.items() if kind in shaded]
+    keys += [Patch(color=color, label=kind) for kind, color in SHADES.items() if kind in shaded]
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0, "borderaxespad": 0.4}
     rows[0].legend(handles=keys, ncols=len(keys), frameon=False, fontsize="small", **place)
 
@@ -152,5 +153,5 @@ def _shade(axes: Axes, fit: Result, channel: int, seconds: float) -> set[str]:
     for kind, color in SHADES.items():
         bars = [(one.start / seconds, max(one.stop - one.start, least) / seconds) for one in own if one.kind == kind]
         if bars:
-            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), facecolor=color, alpha=0.6, label=kind)
+            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), facecolor=color, label=kind)
     return {one.kind for one in own}
