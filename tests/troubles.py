@@ -43,3 +43,21 @@ CLOCKED = {
     "two devices": pulses(np.arange(0.2, 59.9, 1 / 9.1)) + pulses(np.arange(0.2, 59.9, 1 / 23.7), 0.003),
     "stimuli and hum": pulses(np.arange(0.2, 59.9, 1 / 7.7)) + tone(50),
 }
+
+
+def pops(times, sizes):
+    """Steps of an electrode's potential, which the amplifier lets decay."""
+    since = SECONDS - np.asarray(times)[:, None]
+    return sizes @ (np.exp(-np.abs(since) / 0.05) * (since > 0))
+
+
+RANDOM = np.random.default_rng(0)
+UNCLOCKED = {
+    "twitches": 3 * pulses(np.cumsum(RANDOM.uniform(2, 5, 11))),
+    "stimuli at 1 Hz": pulses(np.arange(0.3, 59.5, 1.0)),
+    "stimuli at 3 Hz": pulses(np.arange(0.3, 59.5, 1 / 3.05)),
+    "footfalls": 1.5 * pulses(np.cumsum(RANDOM.normal(0.43, 0.01, 135)), 0.012, RANDOM.normal(1, 0.15, 135)),
+    "pops": pops(RANDOM.uniform(1, 59, 20), RANDOM.normal(0, 3, 20)),
+    "blinks": 5 * np.exp(-0.5 * ((SECONDS - RANDOM.uniform(1, 59, (18, 1))) / 0.06) ** 2).sum(axis=0),
+    "discharges": 2 * pulses(bursts(3, 4, 17), 0.015) + 2 * pulses(bursts(3, 4, 17) + 0.15, 0.05),
+}

@@ -51,6 +51,11 @@ class Lead:
         x /= unit
         return cls(x, recorded, factor, sfreq, sfreq * pace.scale, unit)
 
+    @cached_property
+    def pieces(self) -> Ints:
+        """The spans that were recorded."""
+        return spans.runs(self.recorded)
+
     def samples(self, adult_seconds: float) -> int:
         """A length of time in an adult's heartbeat, in samples of this one."""
         return max(1, round(adult_seconds * self.second))
@@ -103,7 +108,7 @@ class Cycles:
         """For each sample of the lead, 1 over the sum of the claims on it."""
         claims = np.zeros(len(self.lead.x))
         add_rows(claims, self.claim[None], np.rint(self.starts), np.zeros_like(self.classes))
-        return 1 / np.maximum(claims, LEAST_CLAIM)
+        return np.reciprocal(np.maximum(claims, LEAST_CLAIM, out=claims), out=claims)
 
     def resting_level(self, weights: Floats) -> float:
         """The lead's level before the P wave. A template measured from it starts and ends at zero."""
@@ -119,7 +124,9 @@ class Cycles:
     def average(self, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """What to add to each class's template to account for ``residual``, and the total weight behind each sample."""
         totals = sum_by_class(weights, np.rint(self.starts), self.classes, self.sizes**2, self.length) + TINY**0.25
-        sums = sum_by_class(residual * weights * self.shares, self.starts, self.classes, self.sizes, self.length)
+        weighted = residual * weights
+        weighted *= self.shares
+        sums = sum_by_class(weighted, self.starts, self.classes, self.sizes, self.length)
         # Beside a gap the shifted sum rings on where there is next to no weight.
         return sums * self.claim * self.window / np.maximum(totals, 1e-3 * totals.max(axis=1, keepdims=True)), totals
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import convolve
 from .._base.noise import TINY
@@ -83,7 +82,7 @@ class Edges:
     def of(cls, lead: Lead, marked: Beats, pace: Pace, interval: float) -> "Edges":
         """``interval`` may be NaN."""
         marks, refractory = marked.positions / lead.factor, pace.refractory_seconds * lead.sfreq
-        return cls(spans.runs(lead.recorded), marks, refractory, interval if np.isfinite(interval) else lead.second)
+        return cls(lead.pieces, marks, refractory, interval if np.isfinite(interval) else lead.second)
 
     def take_beats(self, model: Model) -> Floats:
         """Take the beats at both ends of each piece out of the model's residual, and return them."""

@@ -11,12 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from .._base.arrays import Bools, Floats
+from .._base.jit import kernel, summing_kernel
 from .._base.noise import TINY
 from .._base.windows import slope
 
 # Shapes are learnt from the other beats, never from the one they are fitted to, whose EMG they would then fit.
-FOLDS = 4
-MAX_LEARNT = 6
+FOLDS = 6
+MAX_LEARNT = 5
 MIN_BEATS_TO_LEARN = 12
 # So many neighbouring frequencies share one estimate of variance.
 BAND_WIDTH = 4
@@ -35,7 +36,7 @@ class Rows:
     """Windows at beats or at sham beats."""
 
     spectra: Floats  # (n_rows, n_frequencies)
-    signs: Floats  # (n_rows, n_signs) positive figures, about 1 as a rule, that the noise's power may follow
+    signs: Floats  # (n_rows, 2) positive figures, about 1 as a rule, that the noise's power may follow
 
     def __len__(self) -> int:
         return len(self.spectra)
@@ -53,8 +54,12 @@ class Rows:
 
     def evened(self) -> Floats:
         """The spectra, scaled so that no one row can dominate."""
-        loudness = np.maximum(self.signs.mean(axis=1), (self.spectra**2).mean(axis=1))
-        return self.spectra / np.sqrt(loudness)[:, None]
+        return self.spectra * self.weights()
+
+    def weights(self) -> Floats:
+        """A column with 1 over the size of each row, or over that of its noise."""
+        powers = np.einsum("bk,bk->b", self.spectra, self.spectra) / self.spectra.shape[1]
+        return np.maximum((1 + self.signs[:, 0] + self.signs[:, 1]) / 3, powers)[:, None] ** -0.5
 
 
 def known_shapes(template: Floats, basis: Floats) -> Floats:
@@ -79,13 +84,16 @@ def fit_trends(beats: Rows, known: Floats, causes: Floats) -> Floats:
     rows = beats.spectra
     if len(rows) < MIN_BEATS_TO_LEARN:
         return np.zeros(rows.shape)
-    weights = 1 / np.sqrt(np.maximum(beats.signs.mean(axis=1), (rows**2).mean(axis=1)))[:, None]
+    weights = beats.weights()
     trends = np.linalg.qr(np.column_stack([np.ones(len(rows)), causes]) * weights)[0]
-    along = trends.T @ (rows * weights)
-    scatter, scores = rows * weights - trends @ along, along @ known.T
+    scatter = rows * weights
+    along = trends.T @ scatter
+    scatter -= trends @ along
+    scores, stray = along @ known.T, scatter @ known.T
     rest = along - scores @ known
-    scores *= _above_chance(scores**2, ((scatter @ known.T) ** 2).mean(axis=0))
-    chance = band_means((scatter - scatter @ known.T @ known) ** 2).mean(axis=0)
+    scores *= _above_chance(scores**2, (stray**2).mean(axis=0))
+    scatter -= stray @ known
+    chance = band_means(np.einsum("bk,bk->k", scatter, scatter)[None] / len(rows))[0]
     rest *= _above_chance(band_means(rest**2), chance)[:, np.arange(rows.shape[1]) // BAND_WIDTH]
     return trends @ (scores @ known + rest) / weights
 
@@ -106,8 +114,8 @@ def fit_learnt(beats: Rows, shams: Rows) -> Floats:
         return fitted
     folds, even = [slice(fold, None, FOLDS) for fold in range(FOLDS)], beats.evened()
     parts = np.array([even[fold].T @ even[fold] for fold in folds])
-    count = min(MAX_LEARNT, even.shape[1], len(beats) // 4)
-    shapes = np.linalg.eigh(parts.sum(axis=0) - parts)[1][..., -count:]
+    count = min(MAX_LEARNT, even.shape[1] // 2, len(beats) // 4)
+    shapes = _principal_shapes(parts.sum(axis=0) - parts, count)
     scores, stray = np.empty((len(beats), count)), np.empty((len(shams), count))
     for fold, basis in zip(folds, shapes, strict=True):
         scores[fold], stray[fold] = beats.spectra[fold] @ basis, shams.spectra[fold] @ basis
@@ -130,21 +138,11 @@ def wiener_gains(
     powers: Floats, signs: Floats, sham_powers: Floats, sham_signs: Floats, errors: float = SIGNIFICANCE
 ) -> Floats:
     """Signal / (signal + noise) for each beat and shape, from the power along the shapes in beats and in shams."""
-    sham_powers = sham_powers + 1e-12
-    shares = np.tile(sham_powers.mean(axis=0), (signs.shape[1], 1))
-    for _ in range(6):
-        # Towards the likeliest share of each sign in the noise, by steps that keep the shares positive.
-        inverse = 1 / (sham_signs @ shares)
-        shares *= (sham_signs.T @ (sham_powers * inverse**2)) / (sham_signs.T @ inverse)
-    scatter = np.maximum((sham_powers / (sham_signs @ shares)).var(axis=0), 1)
-    noise = CAUTION * signs @ shares
-    spread = np.zeros(powers.shape[1])
-    for _ in range(3):
-        weights = 1 / (noise + spread) ** 2
-        spread = np.maximum((weights * (powers - noise)).sum(axis=0) / weights.sum(axis=0), 0)
-    variance = scatter * (((weights * noise) ** 2).sum(axis=0) + (weights * noise).sum(axis=0) ** 2 / len(sham_powers))
-    spread = np.maximum(spread - errors * np.sqrt(variance) / weights.sum(axis=0), 0)
-    return spread / (spread + noise)
+    gains = np.empty(powers.shape[::-1])
+    _wiener_gains(
+        powers.T.copy(), signs.T.copy(), np.add(sham_powers.T, 1e-12, order="C"), sham_signs.T.copy(), errors, gains
+    )
+    return gains.T
 
 
 def band_means(powers: Floats, width: int = BAND_WIDTH) -> Floats:
@@ -160,3 +158,62 @@ def _band_matrix(count: int, width: int) -> Floats:
 
 def _above_chance(powers: Floats, chance: Floats) -> Floats:
     return np.maximum(1 - TREND_STRICTNESS * chance / (powers + TINY**0.5), 0)
+
+
+def _principal_shapes(scatters: Floats, count: int) -> Floats:
+    """About the leading eigenvectors of each matrix, sought among the powers of its largest columns."""
+    largest = np.argsort(-np.einsum("fkk->fk", scatters), axis=1)[:, None, : 4 * count : 2]
+    columns = np.take_along_axis(scatters, largest, axis=2)
+    space = np.linalg.qr(scatters @ (scatters @ (scatters @ columns)))[0]
+    return space @ np.linalg.eigh(space.transpose(0, 2, 1) @ scatters @ space)[1][..., -count:]
+
+
+@kernel
+def _wiener_gains(powers: Floats, signs: Floats, stray: Floats, sham_signs: Floats, errors: float, out: Floats) -> None:
+    # Here each shape and each sign is a row.
+    for shape in range(len(powers)):
+        a, b, c, scatter = _fit_noise(stray[shape], sham_signs)
+        noise = out[shape]
+        for beat in range(len(noise)):
+            noise[beat] = CAUTION * (a + b * signs[0, beat] + c * signs[1, beat])
+        spread, error = _fit_spread(powers[shape], noise, stray.shape[1])
+        spread = max(spread - errors * error * np.sqrt(scatter), 0.0)
+        for beat in range(len(noise)):
+            noise[beat] = spread / (spread + noise[beat])
+
+
+@summing_kernel
+def _fit_noise(powers: Floats, signs: Floats) -> tuple[float, float, float, float]:
+    # The likeliest a, b and c for a noise of a + b * one sign + c * the other, by steps that keep them positive.
+    # Also the variance of the powers over that noise, which is at least 1.
+    a = 0.0
+    for power in powers:
+        a += power / len(powers)
+    b = c = a
+    first = second = 0.0
+    for step in range(7):
+        first = second = up_a = up_b = up_c = down_a = down_b = down_c = 0.0
+        for i in range(np.uint64(len(powers))):
+            inverse = 1 / (a + b * signs[0, i] + c * signs[1, i])
+            ratio = powers[i] * inverse
+            first, second = first + ratio, second + ratio * ratio
+            up_a, down_a = up_a + ratio * inverse, down_a + inverse
+            up_b, down_b = up_b + ratio * inverse * signs[0, i], down_b + inverse * signs[0, i]
+            up_c, down_c = up_c + ratio * inverse * signs[1, i], down_c + inverse * signs[1, i]
+        if step < 6:
+            a, b, c = a * up_a / down_a, b * up_b / down_b, c * up_c / down_c
+    return a, b, c, max(second / len(powers) - (first / len(powers)) ** 2, 1.0)
+
+
+@summing_kernel
+def _fit_spread(powers: Floats, noise: Floats, n_shams: int) -> tuple[float, float]:
+    # By how much the powers exceed their noise, with quiet beats counting most, and the standard error of that.
+    spread = error = 0.0
+    for _ in range(3):
+        total = excess = first = second = 0.0
+        for i in range(np.uint64(len(powers))):
+            weight = 1 / (noise[i] + spread) ** 2
+            total, excess = total + weight, excess + weight * (powers[i] - noise[i])
+            first, second = first + weight * noise[i], second + (weight * noise[i]) ** 2
+        spread, error = max(excess / total, 0.0), np.sqrt(second + first**2 / n_shams) / total
+    return spread, error

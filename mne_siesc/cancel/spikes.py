@@ -17,7 +17,7 @@ BEND_SECONDS, SHARP, AROUND_SECONDS = 0.0005, 10.0, 0.02
 # The spikes of one chamber lie within this time of their usual place. There must be so many, and so many times more
 # than chance puts there.
 JITTER_SECONDS, FEWEST, RARER = 0.03, 3, 5.0
-CHAMBERS = 3
+CHAMBERS, SAMPLED = 3, 100
 # A spike lasts this long each way. An amplifier's filter gives it a tail, which is followed until the QRS is near.
 CORE_SECONDS, TAIL_SECONDS, QRS_SECONDS = 0.004, 0.04, 0.05
 # Its shape changes with where it falls between two samples. So many such shapes are kept, if they have this many
@@ -73,6 +73,10 @@ def _learn(x: Floats, positions: Floats, adult_second: float, clipped: Ints) -> 
     length, jitter = round((LATEST_SECONDS - EARLIEST_SECONDS) * adult_second), JITTER_SECONDS * adult_second
     beats = np.rint(positions).astype(np.int64)
     starts = beats + round(EARLIEST_SECONDS * adult_second)
+    # Most hearts are not paced, which a sample of the beats shows.
+    sample = starts[:: len(starts) // SAMPLED + 1].copy()
+    if np.count_nonzero(_sharp_peaks(x, sample, length, step, core, around) >= 0) < FEWEST:
+        return None
     peaks = _sharp_peaks(x, starts, length, step, core, around)
     # A clipped QRS has corners as sharp as any spike, and stays on its rail for longer.
     on_rail = np.searchsorted(clipped, peaks + around) - np.searchsorted(clipped, peaks - around) > core

@@ -1,15 +1,16 @@
 """Learn a channel's template for each class of beat, or bring back those that were learnt before."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._base import spans
-from .._base.arrays import Bools, Floats
+from .._base.arrays import Bools, Floats, Ints
 from .._base.baseline import baseline
 from .._base.noise import TINY, median
 from .._base.steps import Steps
-from .._base.windows import cut_nearest, sum_by_class, taper
+from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
 from ..beats.cycles import Cycles, Lead
 from ..sources.beat_list import ODD, Beats
 from .background import Colour, Frames
@@ -41,7 +42,11 @@ class Model:
 
     def learnable_share(self, starts: Floats, length: int) -> Floats:
         """How much of each window is learnable."""
-        return _share(self.learnable, starts, length)
+        return _share(self._learnable_spans, starts, length)
+
+    @cached_property
+    def _learnable_spans(self) -> Ints:
+        return spans.runs(self.learnable)
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ class Leftover:
 def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
     """Average the beats over the learnable samples. There is no model if the channel shows no heart."""
     cycles, reach = Cycles.of(lead, beats), lead.samples(QRS_SECONDS)
-    seen = (_share(learnable, cycles.positions - reach, 2 * reach) > 0.8) & (cycles.classes != ODD)
+    seen = (_share(spans.runs(learnable), cycles.positions - reach, 2 * reach) > 0.8) & (cycles.classes != ODD)
     if seen.sum() < 2:
         return None
     frames = Frames.of(lead.x, learnable, cycles)
@@ -84,11 +89,11 @@ def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
     yield
     left = yield from Leftover.of(cycles, means, learnable, frames)
     yield
-    sizes = lasting_sizes(cycles, 1 + match(cycles, left.residual, means, left.colour)[0], seen & (cycles.classes == 0))
+    gains = 1 + match(cycles, left.residual, means, left.colour)[0]
+    sizes = lasting_sizes(cycles, gains, seen & (cycles.classes == 0))
     if not sizes.all():
         return (yield from learn(lead, beats[sizes > 0], learnable))
     if (sizes != 1).any():
-        gains = 1 + match(cycles, left.residual, means, left.colour)[0]
         cycles, means = replace(cycles, sizes=sizes), means * median((gains / sizes)[seen])
         left = yield from Leftover.of(cycles, means, learnable, frames)
     yield
@@ -103,7 +108,7 @@ def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
 def recall(lead: Lead, beats: Beats, learnable: Bools, known: Floats, interval: float) -> Steps[Model | None]:
     """Fit templates that were learnt at a given interval between beats. There is no model if they are not there."""
     cycles, reach = Cycles.of(lead, beats), lead.samples(QRS_SECONDS)
-    seen = (_share(learnable, cycles.positions - reach, 2 * reach) > 0.5) & (cycles.classes != ODD)
+    seen = (_share(spans.runs(learnable), cycles.positions - reach, 2 * reach) > 0.5) & (cycles.classes != ODD)
     seen &= cycles.classes < len(known)
     if not seen.any():
         return None
@@ -128,7 +133,7 @@ def recall(lead: Lead, beats: Beats, learnable: Bools, known: Floats, interval: 
 def usual_interval(cycles: Cycles) -> float:
     """The median time in samples between two beats with no gap between them. NaN if there is none."""
     starts, lengths = cycles.positions[:-1], np.diff(cycles.positions)
-    edges = spans.runs(cycles.lead.recorded).ravel()
+    edges = cycles.lead.pieces.ravel()
     whole = np.searchsorted(edges, starts) == np.searchsorted(edges, starts + lengths)
     return median(lengths[whole]) if whole.any() else np.nan
 
@@ -142,8 +147,8 @@ def _own_share(cycles: Cycles, frames: Frames) -> float:
 
 
 def _model(cycles: Cycles, learnable: Bools, templates: Floats, rough: Floats, left: Leftover) -> Model:
-    residual = cycles.without(left.residual, templates - rough)
-    return Model(cycles, learnable, templates, residual, left.frames, left.colour)
+    add_rows(left.residual, rough - templates, cycles.starts, cycles.classes, cycles.sizes)
+    return Model(cycles, learnable, templates, left.residual, left.frames, left.colour)
 
 
 def _tapered(rows: Floats, cycles: Cycles) -> Floats:
@@ -151,9 +156,8 @@ def _tapered(rows: Floats, cycles: Cycles) -> Floats:
     return rows * taper(cycles.length, edge, edge)
 
 
-def _share(mask: Bools, starts: Floats, length: int) -> Floats:
-    """How much of each window is true."""
-    runs = spans.runs(mask)
+def _share(runs: Ints, starts: Floats, length: int) -> Floats:
+    """How much of each window lies in the spans."""
     if not len(runs):
         return np.zeros(len(starts))
     counted = np.repeat(np.append(0, np.cumsum(runs[:, 1] - runs[:, 0])), 2)[1:-1]

@@ -1,6 +1,6 @@
 """How each beat differs from its template, as far as sham beats show that this can be told from the noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,10 +31,13 @@ EDGE_SECONDS = 0.06
 HIGHEST = 0.34
 # A beat is fitted if this share of its part is learnable, and there are so many sham beats to go by.
 WHOLE, FEWEST_SHAMS = 0.88, 6
+ENOUGH_SHAMS, GOLDEN = 300, (5**0.5 - 1) / 2
 # Two beats further apart than this have a gap or a pause between them.
 LONGEST_SECONDS = 1.5
 # A QRS may follow the effort, and for every so many beats one more power of the time, up to the third.
 BEATS_PER_TREND = 50
+# An effort counts up to this many times the upper quartile. One wild value would have a trend to itself.
+MAX_EFFORT = 2.5
 # A wave has a shape to vary if it holds this share of its template's energy. A high-pass filter leaves less.
 PRESENT = 0.002
 # Frequencies are weighed by the noise in them, plus this share of the beats' own scatter and this of the mean noise.
@@ -75,25 +78,26 @@ def _add_part(heart: Floats, model: Model, part: Part) -> None:
     if count < 2 or usable.sum() - count < FEWEST_SHAMS:
         return
     sizes = np.concatenate([cycles.sizes, cycles.sizes[owners]])[usable]
-    basis = cosines(length) * fade
-    top = max(2, int(2 * min(part.hertz / lead.second, HIGHEST) * length))
-    rows, efforts = _rows(model, both[usable], sizes, basis, top)
+    basis = cosines(length)[: max(2, int(2 * min(part.hertz / lead.second, HIGHEST) * length))]
+    rows, efforts = _rows(model, both[usable], sizes, basis, fade)
     scale = _scale(rows[:count], rows[count:])
-    rows = replace(rows, spectra=rows.spectra / scale)
+    np.divide(rows.spectra, scale, out=rows.spectra)
     excess, trusted = _outliers(rows[:count], rows[count:])
-    rows = replace(rows, spectra=rows.spectra / excess[:, None])
+    np.divide(rows.spectra, excess[:, None], out=rows.spectra)
     beats, shams = rows[:count], rows[count:]
 
     causes = _causes(efforts[:, :count], starts[own] / len(heart))
     fitted = np.zeros(beats.spectra.shape)
     for label in np.flatnonzero(present):
         if (members := cycles.classes[own] == label).sum() > 1:
-            known = known_shapes(waves[label], basis[:top] / scale[:, None])
+            known = known_shapes(waves[label], basis * fade / scale[:, None])
             fitted[members] = _fit_class(beats[members], shams, known, causes[members] if part is QRS else None)
     if part is QRS:
         fitted += fit_bands(beats.less(fitted), shams)
-    gains = sizes[:count] * np.where(trusted, excess[:count], 1 / excess[:count])
-    changes = (fitted * scale) @ basis[:top]
+    if not fitted.any():
+        return
+    gains = sizes[:count] * np.where(trusted, excess[:count], excess[:count] ** -2)
+    changes = fitted @ (basis * fade * scale[:, None])
     add_rows(heart, changes, starts[own], gains=gains)
     add_rows(model.residual, changes, starts[own], gains=-gains)
 
@@ -107,7 +111,10 @@ def _sham_places(model: Model, part: Part) -> tuple[Ints, Floats]:
     intervals[parted] = usual
     firsts, shares = np.flatnonzero(np.roll(parted, 1)), np.array(part.shams)
     owners = np.repeat(np.append(np.arange(len(positions)), firsts), len(shares))
-    return owners, np.append(np.outer(intervals, shares), np.tile((shares - 1) * usual, len(firsts)))
+    offsets = np.append(np.outer(intervals, shares), np.tile((shares - 1) * usual, len(firsts)))
+    # Of many, a selection is enough. Steps of the golden ratio spread it over both beats and places.
+    chosen = np.arange(len(owners)) * GOLDEN % 1 < ENOUGH_SHAMS / len(owners)
+    return owners[chosen], offsets[chosen]
 
 
 def _fit_class(beats: Rows, shams: Rows, known: Floats, causes: Floats | None) -> Floats:
@@ -119,16 +126,20 @@ def _fit_class(beats: Rows, shams: Rows, known: Floats, causes: Floats | None) -
     return steady + fit_known(rest, shams, known) + fit_learnt(rest.across(known), shams.across(known))
 
 
-def _rows(model: Model, starts: Floats, sizes: Floats, basis: Floats, top: int) -> tuple[Rows, Floats]:
-    """The spectra of some windows up to row ``top`` of the basis, and the effort before and after each.
+def _rows(model: Model, starts: Floats, sizes: Floats, basis: Floats, fade: Floats) -> tuple[Rows, Floats]:
+    """The spectra of some windows in the band of a basis, and the effort before and after each.
 
     The noise in a window may be steady, or follow the muscle beside it, or the muscle above the band within it.
     """
-    spectra = cut(model.residual, starts, basis.shape[1]) @ basis.T / sizes[:, None]
-    above = np.einsum("bk,bk->b", spectra[:, top:], spectra[:, top:])
-    sides = model.frames.beside(starts, basis.shape[1]) / sizes**2
-    signs = np.column_stack([np.ones(len(starts)), sides.mean(axis=0), above + 1e-12 * above.max() + 1e-100])
-    return Rows(spectra[:, :top], signs / np.sort(signs, axis=0)[len(signs) // 2]), np.sqrt(sides)
+    rows = cut(model.residual, starts, len(fade))
+    rows *= fade
+    spectra = rows @ basis.T
+    total = np.einsum("bl,bl->b", rows, rows)
+    above = np.maximum(total - np.einsum("bk,bk->b", spectra, spectra), 1e-12 * total) + 1e-30
+    spectra /= sizes[:, None]
+    sides = model.frames.beside(starts, len(fade)) / sizes**2
+    signs = np.column_stack([sign / median(sign) for sign in (sides[0] + sides[1], above / sizes**2)])
+    return Rows(spectra, signs), np.sqrt(sides)
 
 
 def _scale(beats: Rows, shams: Rows) -> Floats:
@@ -138,9 +149,8 @@ def _scale(beats: Rows, shams: Rows) -> Floats:
 
 
 def _typical_powers(rows: Rows) -> Floats:
-    powers = rows.spectra**2
-    totals = powers.sum(axis=1) + TINY
-    typical = np.minimum(median(totals) / totals, 1) @ powers / len(rows)
+    totals = np.einsum("bk,bk->b", rows.spectra, rows.spectra) + TINY
+    typical = np.minimum(median(totals) / totals, 1) @ rows.spectra**2 / len(rows)
     padded = np.concatenate([typical[:1], typical, typical[-1:]])
     return (padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4
 
@@ -151,7 +161,7 @@ def _outliers(beats: Rows, shams: Rows) -> tuple[Floats, Bools]:
     A twitch or a pop lands on a beat no more often than on a sham. Only a heart favours the beats.
     """
     powers = [band_means(rows.spectra**2, OUTLIER_BAND) for rows in (beats, shams)]
-    levels = [rows.signs[:, 1:].mean(axis=1, keepdims=True) for rows in (beats, shams)]
+    levels = [(rows.signs[:, :1] + rows.signs[:, 1:]) / 2 for rows in (beats, shams)]
     steady, following, own = (_upper_quartiles(x) for x in (powers[1], powers[1] / levels[1], powers[0]))
     noises = [np.maximum(steady, level * following) + TINY for level in levels]
     at_beats = (powers[0] / np.maximum(noises[0], own)).max(axis=1)
@@ -167,7 +177,7 @@ def _upper_quartiles(columns: Floats) -> Floats:
 
 def _causes(efforts: Floats, elapsed: Floats) -> Floats:
     """What a beat's shape may follow: the effort around it, whether that is rising, and the time."""
-    before, after = efforts
+    before, after = np.minimum(efforts, MAX_EFFORT * _upper_quartiles(efforts.ravel()))
     return np.column_stack([before + after, before - after, elapsed, elapsed**2, elapsed**3])
 
 

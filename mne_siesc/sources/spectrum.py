@@ -25,7 +25,7 @@ PROBES = 48
 SKIRT_BINS = 3
 # From few frames, chance makes taller peaks. The height asked for doubles at this many.
 FEW_FRAMES = 3
-# A peak with less than this share of the power around and below it disturbs nothing.
+# A peak with less than this share of the broadband power around and below it disturbs nothing.
 LEAST_SHARE = 0.004
 MAX_PEAKS = 48
 # A peak midway between two others, each this far above the valleys, is one of a heart's harmonics. A heart's waves
@@ -82,7 +82,9 @@ class Spectrum:
         _peak_heights(mirrored, SKIRT_BINS, max(2 * SKIRT_BINS, round(fastest_hz / self.bin_hz)), heights)
         peaks = np.flatnonzero(heights > height * (1 + FEW_FRAMES / len(self.starts)))
         if len(peaks):
-            peaks = peaks[power[peaks] > LEAST_SHARE * np.cumsum(power).take(2 * peaks, mode="clip")]
+            rest = power.copy()
+            rest[peaks[:, None] + np.arange(1 - SKIRT_BINS, SKIRT_BINS)] = 0
+            peaks = peaks[power[peaks] > LEAST_SHARE * np.cumsum(rest).take(2 * peaks, mode="clip")]
             peaks = peaks[np.argsort(-heights[peaks])[:MAX_PEAKS]]
         offsets = vertex(*np.log(power[peaks + np.array([[-1], [0], [1]])]))
         return (peaks + offsets) * self.bin_hz, heights[peaks]

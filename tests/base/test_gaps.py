@@ -1,11 +1,13 @@
 """Lost packets and padding are missing, and a zero that fits is not."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from mne_siesc._base import spans
-from mne_siesc._base.gaps import find_missing
+from mne_siesc._base.gaps import _find_misfits, find_missing
 
 from helpers import SFREQ, noise, qrs, train
 
@@ -37,3 +39,34 @@ FITTING = {
 @pytest.mark.parametrize("kind", FITTING)
 def test_zeros_and_repeats_that_fit_are_signal(kind):
     assert spans.total(find_missing(FITTING[kind], SFREQ)) == 0
+
+
+def plain_verdict(x, start, stop):
+    """1 for a run that the signal jumps to, 0 for zeros among values that never repeat, and None if it fits."""
+    value, finite = x[start], np.isfinite(x)
+    jump = min([abs(x[i] - value) for i in (start - 1, stop) if 0 <= i < len(x) and finite[i]], default=np.inf)
+    pairs = [i for i in range(max(start - 24, 0), min(stop + 24, len(x)) - 1) if finite[i] and finite[i + 1]]
+    steps = [abs(x[i + 1] - x[i]) for i in pairs if value not in (x[i], x[i + 1])]
+    lone = [i for i in pairs if i > 0 and x[i] == value == 0 and 0 not in (x[i - 1], x[i + 1])]
+    if len(steps) < 8:
+        return None
+    if jump > 4 * max(steps) > 0:
+        return 1
+    return 0 if value == 0 and stop - start >= 4 and min(steps) > 0 and not lone else None
+
+
+@pytest.mark.parametrize("offset", [0, 3, 500])
+@pytest.mark.parametrize("seed", range(3))
+def test_misfits(offset, seed):
+    random, twin = np.random.default_rng(seed), []
+    x = np.rint(offset + 10 * noise(2000, seed))
+    for start in [0, *random.integers(2000, size=40), 1997]:
+        x[start : start + random.integers(1, 9)] = random.choice([0, 0, 900, np.nan])
+    keys = np.nan_to_num(x, nan=0.5)
+    for start, stop in pairwise([0, *np.flatnonzero(np.diff(keys)) + 1, 2000]):
+        if np.isnan(x[start]):
+            twin.append([start, stop, 1])
+        elif (x[start] == 0 or stop - start >= 4) and (verdict := plain_verdict(x, start, stop)) is not None:
+            twin.append([start, stop, verdict])
+    found = np.empty((2000, 3), dtype=np.int64)
+    assert found[: _find_misfits(x, found)].tolist() == twin
