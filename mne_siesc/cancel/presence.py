@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base import spans
 from .._base.arrays import Bools, Floats
 from .._base.filters import convolve, correlate
 from .._base.noise import TINY, median, running_median
@@ -78,6 +79,10 @@ def lasting_sizes(cycles: Cycles, gains: Floats, seen: Bools) -> Floats:
         changed = (np.maximum(level, usual) > STEADY * np.minimum(level, usual)) & (level > 0)
         sure = np.abs(level - usual) > SURE * np.minimum(scatter, scatter * usual / np.abs(level + TINY))
         sizes = np.where(changed & sure, level / usual, 1)
+        # Within a new level, as within the usual one, the small changes are the beats' own.
+        for start, stop in spans.runs(sizes != 1).tolist():
+            run = sizes[start:stop]
+            run[np.abs(np.log(run / median(run))) < np.log(STEADY)] = median(run)
     return sizes[nearest(cycles.positions, at)[0]]
 
 

@@ -10,7 +10,7 @@ from .._base.gaps import draw_lines
 from .._base.pace import Pace
 from .._base.recording import Signals
 from .._base.steps import Steps
-from .clocks import estimate_train, find_period
+from .clocks import FEWEST_HARMONICS, estimate_train, find_period
 from .lines import estimate_lines
 from .spectrum import Spectrum
 
@@ -42,6 +42,8 @@ def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Ste
     periods: list[float] = []
     trains: list[Floats] = []
     while len(periods) < MAX_CLOCKS and (period := find_period(spectrum, fastest_hz)):
+        if not periods and len(hertz := _other_lines(spectrum, fastest_hz, sfreq / period)):
+            x = x - (yield from estimate_lines(x, missing, hertz, sfreq, LINE_PASSES[0][0]))
         periods.append(period)
         trains.append(np.zeros(len(x)))
         # A train was blurred by those not yet found, so each is estimated afresh after the new one.
@@ -61,3 +63,11 @@ def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Ste
         yield
         spectrum = spectrum.again(x)
     return x, periods
+
+
+def _other_lines(spectrum: Spectrum, fastest_hz: float, rate: float) -> Floats:
+    """The tall lines that are no harmonics of a clock. They would sway the medians that estimate its train."""
+    hertz, heights = spectrum.peaks(fastest_hz, LINE_PASSES[0][1])
+    other = np.abs(hertz - rate * np.rint(hertz / rate)) > spectrum.bin_hz
+    # More of them are another clock, which is better estimated as one.
+    return hertz[other & (heights > LINE_PASSES[-1][1]) & (other.sum() < FEWEST_HARMONICS)]

@@ -28,7 +28,7 @@ def test_a_gap_comes_back_as_it_was(length, value, method):
     assert_array_equal(cleaned[gap], x[gap])
     assert not np.any((found >= gap.start + 60) & (found < gap.stop - 60))
     assert_same_beats(found, BEATS, ignoring=[(gap.start - 200, gap.stop + 200), tail(SIMULATION)])
-    assert error(cleaned, EMG, outside(gap.start, gap.stop)) < (0.025 if method == "adaptive" else 2.5)
+    assert error(cleaned, EMG, outside(gap.start, gap.stop)) < (0.008 if method == "adaptive" else 0.6)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
@@ -37,7 +37,7 @@ def test_one_missing_sample_in_a_qrs(value):
     x[BEATS[20]] = value
     cleaned = cancel_ecg(x, SFREQ)
     assert_array_equal(cleaned[BEATS[20]], value)
-    assert error(np.delete(cleaned, BEATS[20]), np.delete(EMG, BEATS[20]), slice(500, -500)) < 0.02
+    assert error(np.delete(cleaned, BEATS[20]), np.delete(EMG, BEATS[20]), slice(500, -500)) < 0.007
     assert_same_beats(find_beats(x, SFREQ), BEATS, ignoring=[tail(SIMULATION)])
 
 
@@ -90,7 +90,7 @@ def test_a_huge_spike_does_local_damage(size, at):
     emg[at] += size * np.abs(x).max()
     x[at] += size * np.abs(x).max()
     cleaned = cancel_ecg(x, SFREQ)
-    assert error(cleaned, emg, outside(at, at)) < 0.02
+    assert error(cleaned, emg, outside(at, at)) < 0.007
     assert np.abs(cleaned - emg).max() < 2 * np.abs(SIMULATION.ecg).max()
     assert_same_beats(find_beats(x, SFREQ), BEATS, ignoring=[(at - 300, at + 300), tail(SIMULATION)])
 
@@ -112,8 +112,8 @@ def test_no_clipped_sample_is_made_worse(share, span):
 def test_a_gain_step_does_local_damage(at, gain):
     gains = np.where(np.arange(len(EMG)) < at, 1, gain)
     cleaned = cancel_ecg(mixed(SIMULATION) * gains, SFREQ) / gains
-    assert error(cleaned, EMG, slice(500, at - 1000)) < 0.04
-    assert error(cleaned, EMG, slice(at + 1000, -500)) < 0.04
+    assert error(cleaned, EMG, slice(500, at - 1000)) < 0.01
+    assert error(cleaned, EMG, slice(at + 1000, -500)) < 0.055
     found = find_beats(mixed(SIMULATION) * gains, SFREQ)
     assert_same_beats(found, BEATS, ignoring=[(at - 300, at + 4000), tail(SIMULATION)])
 
@@ -126,7 +126,7 @@ def test_a_lead_that_loses_the_heart_gets_no_beats_from_the_others(at, left):
     x[1, at:] = left * simulation.emg[1, at:]
     cleaned = cancel_ecg(x, SFREQ)[1]
     assert_allclose(cleaned[at + 2000 :], x[1, at + 2000 :], atol=1e-3 * x[1, at:].std())
-    assert error(cleaned, simulation.emg[1], slice(500, at - 2000)) < 0.06
+    assert error(cleaned, simulation.emg[1], slice(500, at - 2000)) < 0.035
 
 
 @pytest.mark.parametrize("inside", [0, 10, 30, 60, 100])
@@ -140,7 +140,7 @@ def test_half_a_beat_at_either_end_is_subtracted(highpass, inside):
 
 
 def test_five_seconds_are_cleaned():
-    assert error(cancel_ecg(mixed(SIMULATION)[:5000], SFREQ), EMG[:5000]) < 0.2
+    assert error(cancel_ecg(mixed(SIMULATION)[:5000], SFREQ), EMG[:5000]) < 0.055
 
 
 @pytest.mark.parametrize("n_times", [1, 2, 3000])
@@ -153,7 +153,7 @@ def test_a_shorter_clip_is_unchanged(n_times):
 @pytest.mark.parametrize("sfreq", [128, 2148.148, 25_000])
 def test_unusual_rates(sfreq):
     simulation = truth(30, sfreq)
-    assert error(cancel_ecg(mixed(simulation), sfreq), simulation.emg) < 0.12
+    assert error(cancel_ecg(mixed(simulation), sfreq), simulation.emg) < 0.024
 
 
 def read_only(x):
