@@ -19,7 +19,7 @@ from .heartbeat import heartbeat_ratio
 MIN_CHANNELS = 3
 # The clarity that parts the leads which readers of CinC 2011 could use from those they could not. Electrode motion as
 # strong as the ECG stays below it.
-NOISY_DB = 6.2
+NOISY_DB = 5.8
 # A lead is named if it is bad for this share of the time.
 BAD_SHARE = 0.2
 # A lead is flat, though its last bit flickers, if it is this much smaller than the largest clean one of its type.

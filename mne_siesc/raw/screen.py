@@ -35,7 +35,7 @@ def find_bad_channels_annihilator(
     picks : str | list | slice | None
         Three or more channels. None takes the good ECG channels, by type or else by name.
     method : {"adaptive", "paper"}
-        ``"adaptive"`` names a lead whose clarity is below 6.2 dB, or that is clipped, in a fifth of the windows.
+        ``"adaptive"`` names a lead whose clarity is below 5.8 dB, or that is clipped, in a fifth of the windows.
         Ectopic beats are not noise, and where no lead shows a heart all are noisy. ``"paper"`` is the published
         common-annihilator rule, which flags the weakest leads even when all are clean.
     duration : float
