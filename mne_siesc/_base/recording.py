@@ -55,6 +55,18 @@ class Recording:
         """Wrap an array of shape (n_channels, n_times)."""
         return cls(lambda start, stop: channels[:, start:stop], len(channels), channels.shape[1], float(sfreq))
 
+    def cropped(self, start: int, stop: int) -> "Recording":
+        """A span, with its samples counted from its start."""
+        breaks = np.clip(self.breaks[(self.breaks[:, 1] >= start) & (self.breaks[:, 0] < stop)], start, stop)
+        return replace(
+            self,
+            read=lambda first, last: self.read(start + first, start + last),
+            n_times=stop - start,
+            breaks=breaks - start,
+            suspect=spans.within(self.suspect, start, stop) - start,
+            triggers=self.triggers[(self.triggers >= start) & (self.triggers < stop)] - start,
+        )
+
 
 @dataclass(frozen=True)
 class Signals:
@@ -130,6 +142,14 @@ class Block:
         moved = positions - self.offsets[piece] + start
         return np.where((np.rint(moved) >= start) & (np.rint(moved) < stop), moved, np.nan)
 
+    def own_spans(self, stretches: Ints) -> Ints:
+        """Spans of the block as spans of the recording, as far as they lie in the block's own."""
+        found = [spans.as_spans([])]
+        if len(stretches):
+            for own, part in self.overlaps(self.start, self.stop):
+                found.append(spans.within(stretches, part.start, part.stop) - part.start + own.start)
+        return np.concatenate(found)
+
     def overlaps(self, start: int, stop: int) -> Iterator[tuple[slice, slice]]:
         """For each piece that meets a span of the recording: where, and the same samples in the block."""
         for (first, last), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
@@ -138,16 +158,18 @@ class Block:
                 yield slice(low, high), slice(low - first + offset, high - first + offset)
 
 
-def plan_blocks(recording: Recording, pace: Pace, seams_at: Ints | None = None) -> list[Block]:
+def plan_blocks(
+    recording: Recording, pace: Pace, seams_at: Ints | None = None, any_length: bool = False
+) -> list[Block]:
     """Cut the live signal into blocks of equal length. There are none if it is too short to learn from.
 
-    Each seam moves back to the last of the sorted samples ``seams_at`` before it, if those are given.
+    A heart that is known needs no learning, so then ``any_length`` will do. Each seam moves back to the last of the sorted samples ``seams_at`` before it, if those are given.
     """
     second = recording.sfreq * pace.scale
     guard, margin = round(GUARD_SECONDS * second), round(MARGIN_SECONDS * second)
     dead = spans.union(np.concatenate([recording.breaks, _dead_spans(recording, guard)]))
     live = spans.between(dead, 0, recording.n_times)
-    if spans.total(live) < pace.min_seconds * recording.sfreq - 1:
+    if spans.total(live) < (2 if any_length else pace.min_seconds * recording.sfreq - 1):
         return []
     good = spans.between(spans.union(np.concatenate([dead, recording.suspect])), 0, recording.n_times)
     ends = np.cumsum(live[:, 1] - live[:, 0] + guard)

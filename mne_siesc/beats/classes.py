@@ -9,20 +9,26 @@ from ..sources.beat_list import Beats, gaps_around, nearest
 from ..sources.matching import best_lags
 from ..sources.rhythm import Rhythm
 from ..sources.slopes import Grid, View
-from ..sources.templates import Whitened
+from ..sources.tracking import MIN_MEMBERS, Track
 from .oddities import Oddities
-from .wave_or_beat import on_waves
+from .wave_or_beat import on_every_beat, on_waves
 
 MAX_CLASSES = 6
-MIN_MEMBERS = 3
 # The correlation with the mean of the others that makes a beat one of a class.
 MIN_LIKENESS = 0.75
 # A minor class with more `rivals` than this is made of artefacts.
 MAX_RIVALS = 0.25
+# The waves of one beat keep their distance to within this time.
+LOCKED_SECONDS = 0.02
+# Two shapes may be matched to one beat this far apart.
+SAME_BEAT_SECONDS = 0.08
 
 
-def add_classes(view: View, white: Whitened, beats: Beats, odd: Oddities, rhythm: Rhythm) -> Beats:
-    """Gather oddities that look alike into new classes. Returns ``beats`` itself if there are none."""
+def add_classes(track: Track, odd: Oddities) -> Beats:
+    """Gather oddities that look alike into new classes. Returns the track's own beats if there are none."""
+    view, white, beats, rhythm = track.view, track.white, track.beats, track.rhythm
+    if len(odd.beats) < MIN_MEMBERS:
+        return beats
     grid = view.grid
     slack = grid.samples(0.06)
     learnable = view.learnable(odd.beats.positions).any(axis=1)
@@ -57,17 +63,53 @@ def add_classes(view: View, white: Whitened, beats: Beats, odd: Oddities, rhythm
     return Beats.merged(beats[~replaced], *found) if found else beats
 
 
+def adopt(track: Track, beats: Beats, others: list[Track]) -> Beats:
+    """Add a class to a track's ``beats`` for each other source that keeps time with it, and has no class yet."""
+    same = track.view.grid.samples(SAME_BEAT_SECONDS)
+    for other in others:
+        positions = other.beats.positions
+        closest, distance = nearest(positions, beats.positions)
+        known = (distance < same) & (beats.classes[closest] > 0)
+        wave = on_every_beat(track.view.grid, positions, track.beats.positions)
+        if max(known.mean(), wave.mean()) < 0.5 and len(positions) >= MIN_MEMBERS and keeps_time(positions, track):
+            # What the track has matched well stays its own.
+            taken = (distance < same) & (beats.evidence[closest] > other.beats.evidence)
+            kept = beats[nearest(beats.positions, positions[~taken])[1] >= same]
+            beats = Beats.merged(kept, Beats.at(positions[~taken], beats.n_classes))
+    return beats
+
+
 def stray_classes(view: View, beats: Beats, candidates: Beats) -> list[int]:
     """The minor classes whose members do not behave like beats, as those of motion artefacts do not."""
     if beats.n_classes < 2:
         return []
-    rhythm, counts, strays = Rhythm.of(beats, view.grid), np.bincount(beats.classes), []
+    rhythm, counts, strays = Rhythm.of(beats, view), np.bincount(beats.classes), []
     for label in np.flatnonzero((counts > 0) & (counts < counts.max())).tolist():
         own = beats.classes == label
         timely = _keeps_time(beats.positions[own], np.zeros(counts[label], dtype=bool), beats[~own], rhythm, view)
         if not timely or rivals(beats, candidates, label, view.grid) > MAX_RIVALS:
             strays.append(label)
     return strays
+
+
+def locked(track: Track, other: Track) -> bool:
+    """Whether two tracks keep one distance from beat to beat, as a QRS and its T wave or its pacing spike do."""
+    grid, needed = track.view.grid, 0.3 * (len(track.beats) + len(other.beats))
+    for lags in gaps_around(track.beats.positions, other.beats.positions - grid.samples(0.1)):
+        if np.count_nonzero(np.abs(lags - median(lags)) < grid.samples(LOCKED_SECONDS)) > needed:
+            return True
+    return False
+
+
+def keeps_time(positions: Floats, track: Track) -> bool:
+    """Whether events are beats of a track's heart in another shape, even if the track has matched some of them."""
+    grid, beats = track.view.grid, track.beats
+    same = grid.samples(SAME_BEAT_SECONDS)
+    distance = nearest(positions, beats.positions)[1]
+    if np.mean((distance > same) & (distance < grid.refractory)) > MAX_RIVALS or len(positions) > 2 * len(beats):
+        return False
+    others = beats[nearest(beats.positions, positions)[1] > same]
+    return _keeps_time(positions, np.zeros(len(positions), dtype=bool), others, track.rhythm, track.view)
 
 
 def rivals(beats: Beats, candidates: Beats, label: int, grid: Grid) -> float:
@@ -92,6 +134,6 @@ def _keeps_time(positions: Floats, known: Bools, beats: Beats, rhythm: Rhythm, v
     """Whether events behave like beats: they fill gaps in the rhythm, or follow a beat after a fixed time."""
     coupling, until = gaps_around(positions, beats.positions)
     room = np.minimum(coupling, until) > view.grid.refractory
-    fills = known | (room & rhythm.fills(positions, beats.positions))
+    fills = known | (room & rhythm.fills(positions, beats.positions, view))
     coupled = room & (np.abs(coupling - median(coupling)) < view.grid.samples(0.05))
     return bool(fills.mean() > 0.7 or (coupled.mean() > 0.6 and coupled.sum() >= 5))

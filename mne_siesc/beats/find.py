@@ -1,5 +1,8 @@
 """Find heartbeats in an array."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,11 +10,22 @@ from .._base import spans
 from .._base.arrays import Floats, Ints
 from .._base.checks import as_channels, require_choice, warn_caller
 from .._base.pace import HUMAN
-from .._base.recording import Block, Recording, plan_blocks
+from .._base.recording import Block, Recording, Signals, plan_blocks
 from .._base.threads import serial_blas
 from ..scalespace.params import SIParams
-from .across_blocks import Method, Series, rate_notes, too_short
+from .across_blocks import Series, too_short, with_neighbours_help
+from .concerns import MIN_COVERAGE, SUPPLY, Concern, numbered
+from .detection import Detection
+from .method import Method
 from .waves import WAVES, find_waves
+
+
+class Found(NamedTuple):
+    """A block and its beats."""
+
+    block: Block
+    signals: Signals
+    detection: Detection
 
 
 def find_beats(
@@ -58,29 +72,47 @@ def find_beats(
     True
     """
     choice = Method.checked(method, heart_rate, params, sfreq)
-    samples, notes = find_in(Recording.of(as_channels(x), sfreq), choice, wave)
+    channels = as_channels(x)
+    samples, notes = find_in(Recording.of(channels, sfreq), choice, wave, numbered(len(channels)))
     warn_caller(notes)
     return samples
 
 
-def find_in(recording: Recording, method: Method, wave: str = "qrs") -> tuple[Ints, list[str]]:
-    """The samples of a wave outside the suspect spans, and what the user should be told."""
+def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str]) -> tuple[Ints, list[str]]:
+    """The samples of a wave outside the suspect spans, and what the user should be told of channels so named."""
     require_choice("wave", wave, WAVES)
-    blocks = plan_blocks(recording, method.pace)
-    if not blocks:
-        return np.zeros(0, dtype=np.int64), [f"{too_short(recording, method.pace)} No beats were found."]
-    series, marks = Series(method), []
     with serial_blas():
-        for block in blocks:
+        method = method.suited_to(recording)
+        blocks = plan_blocks(recording, method.pace)
+        if not blocks:
+            return np.zeros(0, dtype=np.int64), [f"{too_short(recording, method.pace)} No beats were found."]
+
+        def analyse(block: Block, teacher: Found | None = None) -> Found:
             signals = method.load(block, recording)
-            beats = series.add(block, method.detect(signals))[0]
+            return Found(block, signals, method.detect(signals, teacher and teacher.detection.heart))
+
+        series, marks = Series(method), []
+        for block, signals, detection in with_neighbours_help(map(analyse, blocks), analyse):
+            beats = series.add(block, signals, detection)[0]
             if wave != "qrs":
                 marks.append(_own(block, find_waves(signals, beats, method.pace, wave)))
-    samples = series.beats.samples
-    notes = rate_notes(samples, method) if len(samples) else ["No heartbeat was found."]
+        samples = series.beats.samples
+        notes = (
+            _notes(series, recording, names)
+            if len(samples)
+            else [f"No heartbeat was found. {series.advice(recording)}"]
+        )
     if wave != "qrs":
         samples = np.unique(np.concatenate(marks))
     return samples[~spans.contain(recording.suspect, samples)], notes
+
+
+def _notes(series: Series, recording: Recording, names: Sequence[str]) -> list[str]:
+    concerns = series.concerns(recording)
+    unfound = spans.union(np.concatenate([series.beatless, series.lapses]))
+    if spans.total(unfound) > (1 - MIN_COVERAGE) * recording.n_times:
+        concerns.append(Concern("no heartbeat found", SUPPLY, unfound))
+    return [concern.message(names, recording.sfreq) for concern in concerns]
 
 
 def _own(block: Block, marks: Floats) -> Ints:

@@ -1,17 +1,25 @@
 """Reconcile beats that the user supplies with those seen in the signal."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers
-from .._base.noise import median
+from .._base.noise import TINY, median, running_median
 from ..sources.beat_list import Beats, nearest
+from ..sources.slopes import Grid
+from ..sources.tracking import Track, timing_variance
 
-# Another detector may mark a point this far from ours on the QRS, and err by this much from beat to beat.
-OFFSET_SECONDS, ERROR_SECONDS = 0.12, 0.07
-# A beat seen with this much evidence is placed better by its match than by any list.
+# Another detector may err by this much from beat to beat.
+ERROR_SECONDS = 0.07
+# A beat seen with this much evidence is one, whatever a list says of its time.
 CLEAR = 10.0
+# The offset between two clocks is the median over so many beats each way, once its trend is out.
+OFFSET_BEATS = 15
+# EMG is spikier than white noise, so a match is this many times less exact than its variance says.
+TIMING_CAUTION = 3.0
 
 
 def checked_samples(name: str, beats: ArrayLike, n_times: int, sfreq: float, first: int = 0) -> tuple[Ints, list[str]]:
@@ -31,18 +39,45 @@ def checked_samples(name: str, beats: ArrayLike, n_times: int, sfreq: float, fir
     return np.rint(inside).astype(np.int64) - first, [note] * (len(inside) < len(samples))
 
 
-def realign(given: Floats, seen: Beats, adult_second: float) -> Beats:
-    """One beat for each of ``given``: the one seen near it, or else itself, moved by the usual offset."""
-    closest, distance = nearest(given, seen.positions)
-    near = distance < OFFSET_SECONDS * adult_second
-    if near.sum() < max(2, len(given) / 2):
-        return _distinct(Beats.at(given), adult_second)
-    expected = given + median(seen.positions[closest[near]] - given[near])
+def agreement(given: Floats, seen: Floats, grid: Grid) -> float:
+    """How well two series of beats agree, whatever their offset and drift: 1 for the same, 0 for chance."""
+    errors = nearest(given + _offsets(given, seen), seen)[1]
+    hits = np.count_nonzero(errors < grid.samples(ERROR_SECONDS))
+    chance = min(2 * grid.samples(ERROR_SECONDS) / median(np.diff(seen)), 0.8)
+    # A list may leave beats out, and a track may miss those of another shape.
+    share = hits / max(min(len(given), len(seen)), len(given) / 2)
+    return float(np.clip((share - chance) / (1 - chance), 0, 1))
+
+
+def reconcile(given: Beats, seen: Beats, track: Track, complete: bool) -> Beats:
+    """A beat for each of ``given``, between its own time and that of the beat seen there, as each deserves.
+
+    Unless the list is ``complete``, the clear beats that it lacks are added.
+    """
+    grid = track.view.grid
+    expected = given.positions + _offsets(given.positions, seen.positions)
     closest, distance = nearest(expected, seen.positions)
-    matches, usual_error = seen[closest], 4 * median(distance[near]) + 0.004 * adult_second
-    taken = distance < np.where(matches.evidence > CLEAR, ERROR_SECONDS * adult_second, usual_error)
-    return _distinct(Beats.merged(matches[taken], Beats.at(expected[~taken])), adult_second)
+    matches = seen[closest]
+    seen_variance = TIMING_CAUTION * timing_variance(track)[nearest(matches.positions, track.beats.positions)[0]]
+    given_variance = max((1.5 * median(distance)) ** 2 - median(seen_variance), 0.1 * median(seen_variance))
+    room = 4 * np.sqrt(given_variance + median(seen_variance)) + grid.samples(0.004)
+    clear = matches.evidence > CLEAR
+    taken = distance < np.where(clear, grid.samples(ERROR_SECONDS), room)
+    # Another detector marks a beat of another shape elsewhere, so a clear match far from the list stands alone.
+    pull = np.where(distance < room, seen_variance / (seen_variance + given_variance + TINY), 0)
+    matches = matches.moved(matches.positions + pull * (expected - matches.positions))
+    parts = [replace(matches, evidence=np.full(len(matches), np.inf))[taken], Beats.at(expected[~taken])]
+    if not complete:
+        parts.append(seen[(seen.evidence > CLEAR) & (nearest(seen.positions, expected)[1] > grid.refractory)])
+    beats = Beats.merged(*parts)
+    return beats[np.diff(beats.positions, prepend=-np.inf) > grid.samples(ERROR_SECONDS)]
 
 
-def _distinct(beats: Beats, adult_second: float) -> Beats:
-    return beats[np.diff(beats.positions, prepend=-np.inf) > ERROR_SECONDS * adult_second]
+def _offsets(given: Floats, seen: Floats) -> Floats:
+    """How much later than each of ``given`` its beat is usually seen around that time."""
+    lags = seen[nearest(given, seen)[0]] - given
+    if len(given) <= 2 * OFFSET_BEATS:
+        return np.full(len(given), median(lags))
+    step = OFFSET_BEATS
+    trend = given * median((lags[step:] - lags[:-step]) / (given[step:] - given[:-step]))
+    return trend + running_median(lags - trend, OFFSET_BEATS)

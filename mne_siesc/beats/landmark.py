@@ -11,6 +11,8 @@ from .._base.windows import cut, vertex
 from ..sources.beat_list import ODD, Beats
 from ..sources.matching import best_lags
 from ..sources.slopes import Grid, View
+from .detection import Detection
+from .known import KnownHeart
 
 # The landmark is sought this far each way from the middle of a beat...
 SEARCH_SECONDS = 0.08
@@ -22,42 +24,45 @@ BODY_SECONDS = 0.03
 NEAR_SECONDS = 0.008
 # Templates of successive blocks that correlate this well are one class.
 SAME_SHAPE = 0.85
+# More beats than this no longer move a landmark.
+ENOUGH_BEATS = 128
 
 
-@dataclass(frozen=True)
-class Detection:
-    """The beats of one block, in its samples, and the shape of each class around them."""
-
-    beats: Beats
-    shapes: Floats  # (n_classes, n_channels, 2 * reach + 1) as slopes at the detector's rate
-
-    @classmethod
-    def of(cls, beats: Beats) -> "Detection":
-        """Beats whose shapes are not known."""
-        return cls(beats, np.zeros((0, 0, 0)))
-
-
-def locate(view: View, beats: Beats, channel: int) -> Detection:
+def locate(view: View, beats: Beats, channel: int, move: bool = True) -> Detection:
     """Move each beat to the landmark of its class, as it shows in one channel.
 
     For the main class that is the peak of the largest deflection. A ventricular beat may have several of one size,
     so the other classes are marked as far from the centre of their energy as the main class is.
     """
     grid = view.grid
-    reach = grid.samples(SEARCH_SECONDS + LEVEL_SECONDS)
-    slopes = np.stack([cut(x, beats.positions - reach, 2 * reach + 1) for x in view.slopes], axis=1)
-    counts = view.learnable(beats.positions) / (np.einsum("bcl,bcl->bc", slopes, slopes) + 1e-12) + 1e-30
     groups = [np.flatnonzero(beats.classes == label) for label in range(beats.n_classes)]
     groups += list(np.flatnonzero(beats.classes == ODD)[:, None])
-    means = np.array([np.einsum("bc,bcl->cl", counts[g] / (counts[g].sum(axis=0) + TINY), slopes[g]) for g in groups])
+    means, shares = map(np.array, zip(*(_mean(view, beats.positions[group]) for group in groups), strict=True))
     peaks, centres = np.array([_peak_and_centre(np.cumsum(mean[channel]), grid) for mean in means]).T
     alike = centres + peaks[0] - centres[0]
-    shifts = np.where(np.abs(peaks - alike) < grid.samples(NEAR_SECONDS), peaks, alike)
+    shifts = np.where(np.abs(peaks - alike) < grid.samples(NEAR_SECONDS), peaks, alike) * move
     positions = beats.positions.copy()
     for group, shift in zip(groups, shifts, strict=True):
         positions[group] += shift
     shapes = [[cut(x, shifts[k : k + 1], len(x))[0] for x in means[k]] for k in range(beats.n_classes)]
-    return Detection(Beats.merged(beats.moved(positions * grid.factor)), np.array(shapes))
+    heart = KnownHeart(np.array(shapes) * (shares[0] * view.units)[:, None])
+    return Detection(Beats.merged(beats.moved(positions * grid.factor)), heart)
+
+
+def _mean(view: View, positions: Floats) -> tuple[Floats, Floats]:
+    """The mean slopes of each channel around some beats, and the share of each mean that is not noise."""
+    reach, positions = (
+        view.grid.samples(SEARCH_SECONDS + LEVEL_SECONDS),
+        positions[:: len(positions) // ENOUGH_BEATS + 1],
+    )
+    rows = np.stack([cut(x, positions - reach, 2 * reach + 1) for x in view.slopes], axis=1)
+    energies = np.einsum("bcl,bcl->bc", rows, rows)
+    weights = view.learnable(positions) / (energies + 1e-12) + 1e-30
+    weights /= weights.sum(axis=0)
+    mean = np.einsum("bc,bcl->cl", weights, rows)
+    power = (mean**2).sum(axis=1) + TINY
+    noise = (weights**2 * np.maximum(energies - power, 0)).sum(axis=0)
+    return mean, np.clip(2 * (1 - noise / power), 0, 1)
 
 
 @dataclass
@@ -71,10 +76,11 @@ class Catalogue:
     def enter(self, detection: Detection) -> Beats:
         """Give the next block's beats the numbers and the landmarks of the classes that they continue."""
         beats, grid = detection.beats, self.grid
-        if not len(detection.shapes):
+        if detection.heart is None:
             return beats
         slack = grid.samples(SEARCH_SECONDS)
-        slopes = detection.shapes
+        # No channel counts for more because of its unit.
+        slopes = detection.heart.shapes / (np.abs(detection.heart.shapes[0]).max(axis=1, keepdims=True) + TINY)
         labels, shifts = np.full(len(slopes) + 1, ODD), np.zeros(len(slopes) + 1)
         likeness = lags = np.zeros((len(slopes), 0))
         if self.shapes:

@@ -1,6 +1,6 @@
 """Find what the known templates leave unexplained, and has the size of a beat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from .._base.filters import smooth
 from .._base.noise import TINY
 from ..sources.beat_list import ODD, Beats, nearest
 from ..sources.seeds import peaks
-from ..sources.slopes import Grid, View
-from ..sources.templates import Templates, Whitened
-from .wave_or_beat import on_waves
+from ..sources.slopes import Grid
+from ..sources.tracking import Track
+from .wave_or_beat import on_every_beat, on_waves
 
 # Smoothing over this time each way keeps the band below 30 Hz, in which any QRS outweighs muscle.
 BAND_SECONDS = 0.016
@@ -20,12 +20,12 @@ QRS_SECONDS, FLANK_SECONDS = 0.12, 0.3
 MIN_PROMINENCE = 6.0
 # ...and its energy lies between these multiples of a known beat's.
 MIN_SIZE, MAX_SIZE = 0.15, 200.0
+# Anything with this share of a beat's energy can spoil the beats that it lands on.
+INTRUDER_SIZE = 0.3
 # A high-pass filter leaves little of a broad ventricular beat, so one that recurs well apart may be smaller.
 MIN_CLASS_SIZE, APART_SECONDS = 0.03, 0.36
-# A shape that was never seen before may be an artefact, so rhythm has the last word...
+# A shape that was never seen before may be an artefact, so rhythm has the last word.
 MAX_ODD_EVIDENCE = 5.0
-# ...unless it is larger than a beat and stands alone in silence, as a ventricular beat with no pause after it does.
-UNMISTAKABLE = 9.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,17 @@ class Oddities:
     beats: Beats
     misfits: Ints  # for each, the known beat that it lies on, or -1
     shares: Floats  # how much each channel counts
+    intruders: Floats  # where anything of a beat's size or more stands out, be it like a QRS or not
+
+    @classmethod
+    def none(cls) -> "Oddities":
+        """No oddities."""
+        return cls(Beats.none(), np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
+
+    def away_from(self, positions: Floats, reach: int) -> "Oddities":
+        """Those further than ``reach`` from each of some sorted positions."""
+        far = nearest(self.beats.positions, positions)[1] > reach
+        return replace(self, beats=self.beats[far], misfits=self.misfits[far])
 
     @property
     def lone(self) -> Beats:
@@ -42,8 +53,9 @@ class Oddities:
         return self.beats[(self.misfits < 0) & (self.beats.evidence > 0)]
 
 
-def find_oddities(view: View, white: Whitened, beats: Beats, templates: Templates) -> Oddities:
+def find_oddities(track: Track) -> Oddities:
     """Look for bursts of energy in the QRS band of what the beats leave."""
+    view, white, beats, templates = track.view, track.white, track.beats, track.templates
     grid = view.grid
     band, width = grid.samples(BAND_SECONDS), grid.samples(QRS_SECONDS)
     residual = white.signal - templates.render(beats, view)
@@ -57,20 +69,24 @@ def find_oddities(view: View, white: Whitened, beats: Beats, templates: Template
     at = peaks(np.where(energies > MIN_CLASS_SIZE * smallest, energies, 0), int(0.7 * grid.refractory))
     closest, distance = nearest(at.astype(float), beats.positions)
     large = energies[at] > np.where(distance > grid.samples(APART_SECONDS), MIN_CLASS_SIZE, MIN_SIZE) * smallest
-    kept = large & (energies[at] < MAX_SIZE * largest) & (at > 0) & (at < view.n_times - 1)
+    kept = large & (at > 0) & (at < view.n_times - 1)
     at, energy, misfits = at[kept], energies[at[kept]], np.where(distance < width, closest, -1)[kept]
     if not len(at):
-        return Oddities(Beats.none(), misfits, shares)
+        return Oddities.none()
 
     # Muscle raises every band at once, so the power above the QRS band tells what to expect within it.
     above = _roughness(grid.cut(residual, at.astype(float))) - 2 * _roughness(templates.shrunk[0]) * energy[:, None]
     muscle = np.maximum(above @ weights, 0) * 0.75 / band  # the share of white noise that the smoothing keeps
-    prominence = energy / width / (MIN_PROMINENCE * np.maximum(_flanks(power, at, grid), muscle) + TINY)
+    flanks = _flanks(power, at, grid)
+    prominence = energy / width / (MIN_PROMINENCE * np.maximum(flanks, muscle) + TINY)
     evidence = 4 * np.log(np.min([prominence, energy / (MIN_SIZE * smallest), MAX_SIZE * largest / energy], axis=0))
-    odd = Beats.at(at, ODD, np.where(evidence > UNMISTAKABLE, 2 * evidence, np.minimum(evidence, MAX_ODD_EVIDENCE)))
-    odd, misfits = odd[prominence > 1], misfits[prominence > 1]
-    kept = (misfits >= 0) | ~on_waves(view, odd.positions, beats.positions, shares)
-    return Oddities(odd[kept], misfits[kept], shares)
+    intrudes = (energy / width > MIN_PROMINENCE * flanks) & (energy > INTRUDER_SIZE * smallest)
+    beatlike = (prominence > 1) & (energy < MAX_SIZE * largest)
+    waves = (intrudes | beatlike) & (misfits < 0)
+    waves[waves] = on_waves(view, at[waves].astype(float), beats.positions, shares)
+    waves |= (misfits < 0) & on_every_beat(grid, at.astype(float), beats.positions)
+    odd, kept = Beats.at(at, ODD, np.minimum(evidence, MAX_ODD_EVIDENCE)), beatlike & ~waves
+    return Oddities(odd[kept], misfits[kept], shares, odd.positions[intrudes & ~waves])
 
 
 def _flanks(power: Floats, at: Ints, grid: Grid) -> Floats:

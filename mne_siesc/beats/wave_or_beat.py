@@ -16,6 +16,8 @@ from ..sources.templates import Templates
 P_SECONDS, T_SECONDS, STEEPNESS = 0.33, 0.45, 0.45
 # So can an early ventricular beat be, once high-passed. But it swings faster than this, and is not so faint.
 T_HZ, FAINT = 16.0, 0.12
+# A T wave peaks within this time of its QRS at 60 bpm, and as the root of the interval at other rates.
+RECOVERY_SECONDS = 0.36
 # Slopes are smoothed over this time each way, which takes out most of the muscle.
 SMOOTHING_SECONDS = 0.01
 
@@ -33,6 +35,16 @@ def on_waves(view: View, positions: Floats, beats: Floats, weights: Floats) -> B
     on_t = (since[near] < grid.samples(T_SECONDS)) & _like_t((own / before) @ weights, hertz[0] @ weights)
     near[near] = on_t | ((until[near] < grid.samples(P_SECONDS)) & ((own / after) @ weights < STEEPNESS))
     return near
+
+
+def on_every_beat(grid: Grid, positions: Floats, beats: Floats) -> Bools:
+    """Which positions follow most beats at one time, too soon for the ventricle to fire again. However tall, it is T."""
+    second, since = grid.samples(1.0), gaps_around(positions, beats)[0]
+    soon = since < RECOVERY_SECONDS * np.sqrt(second * min(median(np.diff(beats)), 1.3 * second))
+    if soon.sum() < len(beats) / 2:
+        return np.zeros(len(positions), dtype=bool)
+    fixed = np.abs(since - median(since[soon])) < grid.samples(0.05)
+    return fixed & (fixed.sum() >= len(beats) / 2)
 
 
 def wave_classes(view: View, beats: Beats) -> list[int]:

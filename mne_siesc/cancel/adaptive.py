@@ -97,12 +97,6 @@ def estimate_channel(
     return Estimate(heart, Learnt(pace, templates, usual_interval(cycles), tuple(spikes), len(cycles.positions)))
 
 
-def estimate_adaptive(signals: Signals, channel: int, beats: Beats, pace: Pace) -> Floats | None:
-    """The heart's part of one channel of a block, or None if it has none."""
-    estimate = estimate_channel(signals, channel, beats, pace)
-    return None if estimate is None else estimate.heart
-
-
 def learn_channel(signals: Signals, channel: int, beats: Beats, pace: Pace) -> Steps[Model | None]:
     """Only learn a channel's templates, in steps. Pacing spikes stay in them as far as they keep time."""
     clipped = clipped_samples(signals.original[channel], signals.gaps[channel], signals.sfreq * pace.scale)

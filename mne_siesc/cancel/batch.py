@@ -8,8 +8,9 @@ from .._base.checks import as_channels, as_numbers, as_trials, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Recording
 from .._base.trials import Trials
-from ..beats.across_blocks import Method
+from ..beats.concerns import numbered
 from ..beats.given import checked_samples
+from ..beats.method import Method
 from ..scalespace.params import SIParams
 from .blocks import Cancellation, subtractor
 
@@ -83,5 +84,4 @@ def _subtract(recording: Recording, method: Method, given: Ints | None, target: 
     """Take the heart of a recording from ``target``, and return what to tell the caller."""
     cancellation = Cancellation(recording, method, given)
     outcome = cancellation.run(subtractor(target))
-    names = ["the signal"] if len(target) == 1 else [f"channel {index}" for index in range(len(target))]
-    return cancellation.notes(outcome, names)
+    return cancellation.notes(outcome, numbered(len(target)))

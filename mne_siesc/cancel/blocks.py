@@ -6,24 +6,58 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._base import spans
 from .._base.arrays import Floats, Ints
+from .._base.pace import Pace
 from .._base.recording import Block, Recording, Signals, plan_blocks
 from .._base.threads import in_threads, serial_blas
-from ..beats.across_blocks import Method, Series, rate_notes, too_short
-from ..beats.landmark import Detection
+from ..beats.across_blocks import Series, too_short, with_neighbours_help
+from ..beats.concerns import Concern
+from ..beats.detection import Detection
+from ..beats.known import KnownHeart
+from ..beats.method import Method
 from ..sources.beat_list import Beats
-from .adaptive import estimate_adaptive
+from . import concerns
+from .adaptive import Estimate, Learnt, estimate_channel
+from .concerns import BlockRecord
 from .paper import estimate_paper
 from .tally import Tally
 
 # One block's estimate fades into the next over this time each way, for an adult.
 FADE_SECONDS = 0.25
-# A channel with a heart for less than this share of its time is warned of, and needs a look.
-MIN_COVERAGE = 0.9
 
 Hearts = dict[int, Floats]  # the heart's part of each channel of a block that has one
 Taker = Callable[[int, slice, Floats], object]  # channel, span of the recording, what to subtract there
+
+
+@dataclass(frozen=True)
+class Heart:
+    """What one block taught of a heart: enough to find it and subtract it in another, at the same sampling rate."""
+
+    pace: Pace
+    shapes: KnownHeart
+    channels: tuple[Learnt | None, ...]
+
+    def pick(self, channels: list[int]) -> "Heart":
+        """What is known of some of the channels."""
+        return Heart(self.pace, self.shapes.pick(channels), tuple(self.channels[channel] for channel in channels))
+
+    @property
+    def worth(self) -> tuple[int, int]:
+        """In how many channels it was seen, and in how many beats."""
+        seen = [learnt.n_beats for learnt in self.channels if learnt]
+        return len(seen), max(seen, default=0)
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """One block, and what is to be subtracted from it."""
+
+    block: Block
+    signals: Signals
+    detection: Detection
+    hearts: Hearts
+    known: Heart | None  # what it was cleaned with
+    taught: Heart | None
 
 
 @dataclass(frozen=True)
@@ -32,7 +66,12 @@ class Outcome:
 
     beats: Beats
     coverage: Floats  # per channel, the share of its recorded time in which it had a heart
-    tally: Tally | None
+    tally: Tally
+    heart: Heart | None  # from the block that taught most
+    concerns: list[Concern]  # of the channels that have a heart
+    records: list[BlockRecord]
+    lapses: Ints  # long stretches without beats, in blocks that have some
+    advice: str  # what to try for the channels that have no heart
 
 
 @dataclass
@@ -43,11 +82,17 @@ class Cancellation:
     method: Method
     given: Ints | None = None  # beats from the user
     lead: Recording | None = None  # or a channel to find them in
-    _beats: list[Beats] = field(default_factory=list)
+    known: Heart | None = None  # or the heart to look for
+    _plans: dict[int, tuple[Beats, Heart | None]] = field(default_factory=dict)  # by the start of each block
     _recent: dict[int, Hearts] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.blocks = plan_blocks(self.recording, self.method.pace)
+        with serial_blas():
+            if self.known is None:
+                self.method = self.method.suited_to(self.lead or self.recording)
+            else:
+                self.method = replace(self.method, pace=self.known.pace)
+        self.blocks = plan_blocks(self.recording, self.method.pace, any_length=self.known is not None)
         self.fade = round(FADE_SECONDS * self.recording.sfreq * self.method.pace.scale)
 
     def run(
@@ -58,85 +103,105 @@ class Cancellation:
         n_jobs: int | None = None,
         on_block: Callable[[], object] = lambda: None,
     ) -> Outcome:
-        """Go through the recording, and give ``take`` the estimate in parts that add up to it."""
+        """Go through the recording, and give ``take`` the estimate in parts that add up to it.
+
+        With ``measure``, the outcome has the templates and the gaps too.
+        """
         recording, series = self.recording, Series(self.method)
-        tally = Tally(recording.n_channels, recording.sfreq, self.method.pace.scale) if measure else None
-        hearted, recorded = np.zeros((2, recording.n_channels))
-
-        def work(block: Block) -> tuple[Block, Signals, Detection, Hearts]:
-            signals = self.method.load(block, recording)
-            detection = self._detect(block, signals)
-            return (
-                block,
-                signals,
-                detection,
-                self._estimate(signals, detection.beats, None if self.blocks[1:] else n_jobs),
-            )
-
+        tally = Tally(recording.n_channels, recording.sfreq, self.method.pace.scale, measure)
+        records: dict[int, BlockRecord] = {}
+        heart, channel_jobs = self.known, None if self.blocks[1:] else n_jobs
         with serial_blas():
-            for block, signals, detection, hearts in in_threads(work, self.blocks, n_jobs):
-                self._beats.append(detection.beats)
-                own = series.add(block, detection)[1]
-                lengths = np.array([signals.data.shape[1] - spans.total(gaps) for gaps in signals.gaps])
-                recorded += lengths
-                hearted[list(hearts)] += lengths[list(hearts)]
-                if tally:
-                    tally.add(signals, hearts, own)
-                self._hand_over(take, block, hearts, 0, recording.n_times)
-                on_block()
-                del signals, hearts  # or two blocks would be held at once
-        return Outcome(series.beats, hearted / np.maximum(recorded, 1), tally)
+            results = in_threads(lambda block: self._clean(block, self.known, channel_jobs), self.blocks, n_jobs)
+            if self.given is None and self.lead is None and self.known is None:
+                results = with_neighbours_help(results, lambda block, other: self._clean(block, other.taught, n_jobs))
+            for done in results:
+                block = done.block
+                if block.start not in records:
+                    on_block()
+                self._plans[block.start] = done.detection.beats, done.known
+                records[block.start] = BlockRecord.of(block, done.signals, list(done.hearts), measure)
+                tally.add(done.signals, done.hearts, series.add(block, done.signals, done.detection)[1])
+                if done.taught and self.known is None and (heart is None or done.taught.worth > heart.worth):
+                    heart = done.taught
+                self._hand_over(take, block, done.hearts, 0, recording.n_times)
+                del done  # or one more block would be held
+            return self._outcome(series, tally, heart, list(records.values()))
 
     def replay(self, take: Taker, start: int, stop: int) -> None:
         """Give ``take`` a span of the estimate again, computed from the beats that `run` found."""
-        for index, block in enumerate(self.blocks):
+        for block in self.blocks:
             if block.start - self.fade < stop and start < block.stop + self.fade:
-                hearts = self._recent.get(index)
+                hearts = self._recent.get(block.start)
                 if hearts is None:
                     with serial_blas():
-                        hearts = self._estimate(self.method.load(block, self.recording), self._beats[index], None)
-                    self._recent = dict([*self._recent.items()][-1:]) | {index: hearts}
+                        signals = self.method.load(block, self.recording)
+                        hearts = self._estimate(signals, *self._plans[block.start], None)[0]
+                    self._recent = dict([*self._recent.items()][-1:]) | {block.start: hearts}
                 self._hand_over(take, block, hearts, start, stop)
 
     def notes(self, outcome: Outcome, names: list[str]) -> list[str]:
         """What the user should be told."""
         if not self.blocks:
             return [f"{too_short(self.recording, self.method.pace)} It is returned unchanged."]
-        notes = rate_notes(outcome.beats.samples, self.method) if self.given is None else []
         if self.lead is not None and not len(outcome.beats):
-            return ["No heartbeat was found in ecg_ch, so the recording is returned unchanged."]
+            return [f"No heartbeat was found in ecg_ch, so the recording is returned unchanged. {outcome.advice}"]
+        notes = concerns.messages(outcome.concerns, names, outcome.coverage > 0, self.recording.sfreq)
         if none := [name for name, share in zip(names, outcome.coverage, strict=True) if share == 0]:
-            notes.append(f"No heartbeat was found in {', '.join(none)}: returned unchanged.")
-        if some := [
-            f"{name} ({share:.0%})"
-            for name, share in zip(names, outcome.coverage, strict=True)
-            if 0 < share < MIN_COVERAGE
-        ]:
-            notes.append(f"A heartbeat was found in only part of {', '.join(some)}. The rest is returned unchanged.")
+            notes.insert(0, f"No heartbeat was found in {', '.join(none)}: returned unchanged. {outcome.advice}")
         return notes
 
-    def _detect(self, block: Block, signals: Signals) -> Detection:
+    def _outcome(self, series: Series, tally: Tally, heart: Heart | None, records: list[BlockRecord]) -> Outcome:
+        beats, lapses = series.beats, series.lapses
+        coverage = concerns.coverage_of(records, lapses, self.recording.n_channels)
+        found = series.concerns(self.recording) if coverage.any() and self.given is None else []
+        found += concerns.of_channels(records, lapses, coverage, tally.locked_db()[1], tally.errors_db())
+        if len(beats):
+            advice = "If none is expected there, leave that out of picks=."
+        elif self.lead is not None:
+            advice = "That lead may be dead or loose. Leave out ecg_ch= to find the beats in the signal itself."
+        elif self.known is not None:
+            advice = "The heart that was learnt is not in this signal. If another is, clean it on its own."
+        else:
+            advice = series.advice(self.recording) if self.blocks else ""
+        return Outcome(beats, coverage, tally, heart, found, records, lapses, advice)
+
+    def _clean(self, block: Block, known: Heart | None, n_jobs: int | None) -> Cleaned:
+        signals = self.method.load(block, self.recording)
+        detection = self._detect(block, signals, known)
+        hearts, learnt = self._estimate(signals, detection.beats, known, n_jobs)
+        taught = Heart(self.method.pace, detection.heart, learnt) if detection.heart else None
+        return Cleaned(block, signals, detection, hearts, known, taught)
+
+    def _detect(self, block: Block, signals: Signals, known: Heart | None) -> Detection:
         if self.given is not None:
-            return self.method.accept(signals, block.to_block(self.given))
-        if self.lead is not None:
-            adaptive = replace(self.method, name="adaptive")
-            return adaptive.detect(adaptive.load(block, self.lead))
-        return self.method.detect(signals)
+            return self.method.accept(signals, Beats.at(block.to_block(self.given)), whole=True)
+        if self.lead is None:
+            return self.method.detect(signals, known.shapes if known else None)
+        adaptive = replace(self.method, name="adaptive")
+        in_lead = adaptive.detect(adaptive.load(block, self.lead))
+        placed = self.method.accept(signals, in_lead.beats, whole=False)
+        return replace(in_lead, beats=placed.beats, heart=placed.heart).with_lapses_of_its_beats()
 
-    def _estimate(self, signals: Signals, beats: Beats, n_jobs: int | None) -> Hearts:
-        method = self.method
+    def _estimate(
+        self, signals: Signals, beats: Beats, known: Heart | None, n_jobs: int | None
+    ) -> tuple[Hearts, tuple[Learnt | None, ...]]:
+        method, channels = self.method, range(len(signals.data))
+        if method.name == "paper":
+            window = method.native_params.window
+            parts = in_threads(lambda c: estimate_paper(signals, c, beats, method.pace, window), channels, n_jobs)
+            hearts = {channel: heart for channel, heart in enumerate(parts) if heart is not None}
+            for channel, heart in hearts.items():
+                for start, stop in signals.missing[channel].tolist():
+                    heart[start:stop] = 0
+            return hearts, ()
 
-        def work(channel: int) -> Floats | None:
-            if method.name == "paper":
-                return estimate_paper(signals, channel, beats, method.pace, method.native_params.window)
-            return estimate_adaptive(signals, channel, beats, method.pace)
+        def work(channel: int) -> Estimate | None:
+            return estimate_channel(signals, channel, beats, method.pace, known.channels[channel] if known else None)
 
-        estimates = in_threads(work, range(len(signals.data)), n_jobs)
-        hearts = {channel: heart for channel, heart in enumerate(estimates) if heart is not None}
-        for channel, heart in hearts.items():
-            for start, stop in signals.missing[channel].tolist():
-                heart[start:stop] = 0
-        return hearts
+        estimates = list(in_threads(work, channels, n_jobs))
+        hearts = {channel: estimate.heart for channel, estimate in enumerate(estimates) if estimate}
+        return hearts, tuple(estimate.learnt if estimate else None for estimate in estimates)
 
     def _hand_over(self, take: Taker, block: Block, hearts: Hearts, start: int, stop: int) -> None:
         """Give a block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""

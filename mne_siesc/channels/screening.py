@@ -10,7 +10,7 @@ from .._base.clipping import clipped_samples
 from .._base.pace import Pace
 from .._base.recording import Recording, Signals, plan_blocks
 from .._base.threads import serial_blas
-from ..beats.across_blocks import Method
+from ..beats.method import Method
 from ..sources.beat_list import Beats
 from .annihilator import annihilator_values, below_the_rest
 from .grading import MIN_BEATS, Grader

@@ -15,7 +15,7 @@ from mne.io import BaseRaw
 
 from .._base.checks import plain
 from .._base.log import log_level, quiet
-from ..beats.across_blocks import Method
+from ..beats.method import Method
 from ..files.edf_copy import check_clock, open_by_rate
 from ..files.edf_layout import WIDTHS
 from ..files.opened import Opened

@@ -13,8 +13,8 @@ from .._base.checks import as_numbers, plain
 from .._base.log import takes_verbose, warn
 from .._base.pace import HUMAN
 from .._base.picks import require_raw_or_epochs, resolve_picks
-from ..beats.across_blocks import Method
 from ..beats.given import checked_samples
+from ..beats.method import Method
 from ..scalespace.params import SIParams
 from .fit import describe_fit
 from .reading import BREAKS

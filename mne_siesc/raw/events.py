@@ -9,8 +9,8 @@ from .._base.checks import require_integer
 from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
 from .._base.picks import require_raw, resolve_picks
-from ..beats.across_blocks import Method
 from ..beats.find import find_in
+from ..beats.method import Method
 from ..scalespace.params import SIParams
 from .reading import as_events, as_recording
 
@@ -73,8 +73,9 @@ def si_find_events(
     require_raw(raw)
     require_integer("event_id", event_id, -(2**31), 2**31 - 1)
     choice = Method.checked(method, heart_rate, params, raw.info["sfreq"])
-    recording = as_recording(raw, resolve_picks(raw, picks, ("emg", "ecg")), bad=bool(reject_by_annotation))
-    samples, notes = find_in(recording, choice, wave)
+    channels = resolve_picks(raw, picks, ("emg", "ecg"))
+    recording = as_recording(raw, channels, bad=bool(reject_by_annotation))
+    samples, notes = find_in(recording, choice, wave, [repr(str(raw.ch_names[channel])) for channel in channels])
     warn(notes)
     info(f"Found {len(samples)} {wave.upper()} events")
     return as_events(raw, samples, event_id)

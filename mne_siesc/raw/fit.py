@@ -1,5 +1,6 @@
 """What a cleaning found and removed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,21 +10,15 @@ from mne.io import BaseRaw
 
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
-from ..cancel.blocks import MIN_COVERAGE
+from ..beats.concerns import Concern
 from ..sources.beat_list import ODD
 from ..viz.annotations import settable_annotations, with_beats
 from .reading import as_events
+from .stretches import Stretch, marked_stretches
 from .subtract import Request, Subtraction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Past each of these limits a channel needs a look.
-MAX_LEFT_DB = 2.0
-UNSURE, MAX_UNSURE_SHARE = 0.9, 0.1
-MAX_ODD_SHARE = 0.1
-# An interval this many times the typical one has a beat missing, or is a pause.
-LONG_INTERVAL, MAX_LONG_SHARE = 1.8, 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +49,9 @@ class CardiacFit:
         boundary between them and what they share only once, and ``events`` counts samples there.
     settings : dict
         The options of the call, as plain values. ``events`` is how many were given.
+    stretches : list
+        The gaps, the stretches with no heart and those with a concern, in time order. Each has ``kind`` ("gap",
+        "no heart" or "concern"), ``start`` and ``stop`` in seconds from the first sample, ``ch_names`` and ``reason``.
     """
 
     method: str
@@ -68,6 +66,8 @@ class CardiacFit:
     original: BaseRaw
     removed: BaseRaw
     settings: dict[str, Any] = field(default_factory=dict)
+    stretches: list[Stretch] = field(default_factory=list)
+    _doubts: Sequence[Concern] = ()
     _annotations: mne.Annotations | None = None  # of all the recording's channels
     _breaks: Ints = field(default_factory=lambda: spans.as_spans([]))
 
@@ -190,17 +190,7 @@ class CardiacFit:
     def _concerns(self, channel: int) -> list[str]:
         if not self.heart_found[channel]:
             return ["no heartbeat found"]
-        intervals, left = self._intervals(1), self.locked_after[channel]
-        long = (intervals > LONG_INTERVAL * np.median(intervals)).mean() if len(intervals) else 0.0
-        unsure, odd = (self.confidence < UNSURE).mean(), (self.classes == ODD).mean()
-        checks = {
-            f"heartbeat found in only {self.coverage[channel]:.0%} of the time": self.coverage[channel] < MIN_COVERAGE,
-            f"{left:+.1f} dB of beat-locked power left": abs(left) > MAX_LEFT_DB,
-            f"{unsure:.0%} of beats unsure": unsure > MAX_UNSURE_SHARE,
-            f"{odd:.0%} of beats without a template": odd > MAX_ODD_SHARE,
-            f"{long:.0%} of intervals long enough to hide a beat": long > MAX_LONG_SHARE,
-        }
-        return [reason for reason, failed in checks.items() if failed]
+        return [concern.cause for concern in self._doubts if concern.channels is None or channel in concern.channels]
 
 
 def beat_names(classes: Ints) -> list[str]:
@@ -212,7 +202,6 @@ def describe_fit(done: Subtraction) -> CardiacFit:
     """Put a measured outcome in MNE's terms."""
     outcome, method, original = done.outcome, done.request.method, done.original
     tally, beats = outcome.tally, outcome.beats.ranked(1)
-    assert tally is not None
     labels = [int(outcome.beats.classes[(beats.classes == rank).argmax()]) for rank in range(beats.n_classes)]
     shape = (len(labels), len(original.ch_names), len(tally.offsets))
     templates = np.reshape([tally.template(label) for label in labels], shape)
@@ -231,6 +220,8 @@ def describe_fit(done: Subtraction) -> CardiacFit:
         original,
         done.removed,
         _settings(done.request),
+        marked_stretches(outcome, original.ch_names, original.n_times, done.breaks, method.sfreq),
+        outcome.concerns,
         done.annotations,
         done.breaks,
     )

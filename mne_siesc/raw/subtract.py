@@ -15,7 +15,7 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import require_integer
 from .._base.log import info, is_verbose, quiet, warn
 from .._base.recording import Recording
-from ..beats.across_blocks import Method
+from ..beats.method import Method
 from ..cancel.blocks import Cancellation, Outcome, subtractor
 from ..viz.annotations import settable_annotations
 from .computed import ComputedRaw

@@ -15,15 +15,17 @@ GAIN_SD = 0.25
 WEAKEST = -4.0
 # The most that one channel among several can say against a beat: its lead may have come off.
 VETO = -6.0
-# A match at under this share of its template's size may be a P or T wave, however clear, so rhythm has the last word.
-SMALL, MAX_SMALL_EVIDENCE = 0.5, 5.0
+# A match smaller than this beside its template may be a P or T wave, and a larger one a twitch, however clear it is.
+# It gets at most this evidence, so that rhythm has the last word.
+SMALLEST, LARGEST, ODD_GAIN_EVIDENCE = 0.5, 1.6, 5.0
 
 
-def find_candidates(signal: Floats, energy: Floats, shapes: Floats, before: int) -> Beats:
+def find_candidates(signal: Floats, energy: Floats, shapes: Floats, before: int, redundancy: float = 1.0) -> Beats:
     """The peaks of each class's match, each with the log-likelihood ratio of a beat there against noise alone.
 
     Under either hypothesis the noise level is the one that fits the window best. So a burst lowers the evidence for
-    a beat, and never raises it, and each channel counts by what it shows at that moment.
+    a beat, and never raises it, and each channel counts by what it shows at that moment. Channels that share their
+    noise say the same thing ``redundancy`` times over.
     """
     parts = []
     found = np.empty((signal.shape[1] // 2 + 1, 2))
@@ -31,7 +33,7 @@ def find_candidates(signal: Floats, energy: Floats, shapes: Floats, before: int)
     for label, channels in enumerate(shapes):
         match = np.array([correlate(x, shape, before) for x, shape in zip(signal, channels, strict=True)])
         count = _score_peaks(match, energy, (channels**2).sum(axis=1), freedom, np.zeros(signal.shape[1]), found)
-        parts.append(Beats.at(found[:count, 0].copy(), label, found[:count, 1]))
+        parts.append(Beats.at(found[:count, 0].copy(), label, found[:count, 1] / redundancy))
     return Beats.merged(*parts)
 
 
@@ -74,8 +76,8 @@ def _score_peaks(match: Floats, energy: Floats, sizes: Floats, freedom: float, f
             ratio = freedom * np.log(total / rest) - np.log(gain) ** 2 / spread - np.log(1 + spread * size / noise)
             evidence += ratio / 2 if n_channels == 1 else max(ratio / 2, VETO)
             fitted, expected = fitted + gain * size / noise, expected + size / noise
-        if fitted < SMALL * expected:
-            evidence = min(evidence, MAX_SMALL_EVIDENCE)
+        if not SMALLEST * expected <= fitted <= LARGEST * expected:
+            evidence = min(evidence, ODD_GAIN_EVIDENCE)
         if evidence > WEAKEST:
             found[count, 0], found[count, 1] = t + shift, evidence
             count += 1

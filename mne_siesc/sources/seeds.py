@@ -23,14 +23,13 @@ SEED_SLACK_SECONDS = 0.05
 N_EXEMPLARS, N_WITNESSES = 12, 48
 
 
-def mode_contrast(view: View, params: SIParams, whiten: bool) -> Steps[Floats]:
+def mode_contrast(view: View, params: SIParams) -> Steps[Floats]:
     """G** of each channel over its local level, so that a mode in quiet EMG counts for more than one in a burst."""
     step = view.grid.samples(0.06)
     contrast = np.zeros(view.slopes.shape)
     for channel, slopes in enumerate(view.slopes):
         yield
-        x = _whitened(view.pick(np.array([channel]))).signal[0] if whiten else np.cumsum(slopes)
-        lines = find_lines(x, params, to_origin=False)
+        lines = find_lines(np.cumsum(slopes), params, to_origin=False)
         yield
         intensity = event_intensity(lines, params, view.n_times)
         coarse = np.flatnonzero(view.recorded[channel, ::step]) * step
@@ -41,17 +40,20 @@ def mode_contrast(view: View, params: SIParams, whiten: bool) -> Steps[Floats]:
 
 
 def seed_beats(view: View, contrast: Floats) -> Steps[Beats]:
-    """Find the mode that most others resemble, and align those on it."""
-    yield
-    white = _whitened(view)
-    yield
-    grid = view.grid
+    """The modes of G** that look alike."""
     strength = np.log1p(contrast**2).sum(axis=0)
-    modes = peaks(strength, int(grid.refractory))
+    modes = peaks(strength, int(view.grid.refractory))
     modes = modes[np.argsort(-strength[modes], kind="stable")]
+    return (yield from lookalikes(view, modes, np.sqrt(np.log1p(contrast[:, modes] ** 2).T)))
+
+
+def lookalikes(view: View, modes: Ints, channel_weights: Floats) -> Steps[Beats]:
+    """Find the place that most others resemble, and align those on it. The first places count most."""
     if len(modes) < 2:
         return Beats.none()
-    channel_weights = np.sqrt(np.log1p(contrast[:, modes] ** 2).T)
+    yield
+    grid, white = view.grid, whitened_alone(view)
+    yield
     positions = modes + _to_burst(view, white, modes, channel_weights)
     slack = grid.samples(SEED_SLACK_SECONDS)
     rows = grid.cut(white.signal, positions, slack)
@@ -79,7 +81,7 @@ def peaks(x: Floats, apart: int) -> Ints:
     return found[: _find_peaks(x, apart, found)]
 
 
-def _whitened(view: View) -> Whitened:
+def whitened_alone(view: View) -> Whitened:
     """Whiten before any beat is known: by the colour of everything."""
     return Whitened.of(view, fit_whiteners(view, view.slopes, (view.slopes**2).mean(axis=1)))
 

@@ -1,6 +1,7 @@
 """A block as the detector sees it: at a low rate, and differenced so that offset and drift are gone."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class View:
     recorded: Bools  # (n_channels, n_times)
     settled: Bools  # recorded, and far enough past a gap for the whitening filter to have settled
     trusted: Bools  # (n_times,) outside BAD annotations
+    triggers: Floats  # the events that epochs were cut around
 
     @classmethod
     def of(cls, signals: Signals, pace: Pace) -> "View":
@@ -88,22 +90,58 @@ class View:
         recorded = np.array([spans.outside(gaps, n_times, grid.factor, 1) for gaps in signals.gaps])
         settled = np.array([spans.outside(gaps, n_times, grid.factor, grid.order) for gaps in signals.gaps])
         slopes = np.diff(low, prepend=low[:, :1]) * recorded
-        sizes = np.abs(slopes[:, :: n_times // 1000 + 1])
-        units = np.array([median(size[size > 0]) if size.any() else 1.0 for size in sizes])
+        units = _typical_sizes(slopes)
         trusted = spans.outside(signals.suspect, n_times, grid.factor)
-        return cls(grid, slopes / units[:, None], units, recorded, settled, trusted)
-
-    @classmethod
-    def joined(cls, views: list["View"]) -> "View":
-        """Views of different channels of one block, as one."""
-        columns = zip(*((view.slopes, view.units, view.recorded, view.settled) for view in views), strict=True)
-        slopes, units, recorded, settled = map(np.concatenate, columns)
-        return cls(views[0].grid, slopes, units, recorded, settled, views[0].trusted)
+        return cls(grid, slopes / units[:, None], units, recorded, settled, trusted, signals.triggers / grid.factor)
 
     @property
     def n_times(self) -> int:
         """Samples in each channel."""
         return self.slopes.shape[1]
+
+    @cached_property
+    def anywhere(self) -> Bools:
+        """Where some channel has signal."""
+        return np.logical_or.reduce(self.recorded)
+
+    @cached_property
+    def n_recorded(self) -> int:
+        """Samples at which some channel has signal to learn from."""
+        return max(1, int(np.count_nonzero(self.anywhere & self.trusted)))
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The start and the end of each gap that all channels share, and that could hide a beat."""
+        gaps = spans.runs(~self.anywhere)
+        return gaps[gaps[:, 1] - gaps[:, 0] > self.grid.length].ravel().astype(float)
+
+    @cached_property
+    def breaks(self) -> Floats:
+        """The middle of each such gap that has signal on both sides."""
+        gaps = self.edges.reshape(-1, 2)
+        return gaps[(gaps[:, 0] > 0) & (gaps[:, 1] < self.n_times)].mean(axis=1)
+
+    def unbroken(self, positions: Floats) -> Bools:
+        """Whether each interval between sorted positions is free of `breaks`."""
+        return np.diff(np.searchsorted(self.breaks, positions)) == 0
+
+    def without(self, waves: Floats) -> "View":
+        """The same, less something in each channel."""
+        return replace(self, slopes=self.slopes - waves)
+
+    def combined(self, weights: Floats) -> "View":
+        """A channel for each row of ``weights``. It has a gap wherever one of its parts has."""
+        used = weights != 0
+        if np.array_equal(weights, np.eye(len(self.slopes))):
+            return self
+        if (weights == used).all() and (used.sum(axis=1) == 1).all():
+            return self.pick(used.argmax(axis=1))
+        recorded, settled = (
+            np.array([mask[row].all(axis=0) for row in used]) for mask in (self.recorded, self.settled)
+        )
+        slopes = weights @ self.slopes * recorded
+        units = _typical_sizes(slopes)
+        return replace(self, slopes=slopes / units[:, None], units=units, recorded=recorded, settled=settled)
 
     def pick(self, channels: Ints) -> "View":
         """Some of the channels."""
@@ -124,6 +162,7 @@ class View:
             self.recorded[:, span],
             self.settled[:, span],
             self.trusted[span],
+            self.triggers - span.start,
         )
 
     def fullest(self, length: int) -> slice:
@@ -137,3 +176,8 @@ class View:
         """Whether the window at each position is whole and trusted, in each channel: (beats, channels)."""
         at = (np.arange(6)[:, None] * (self.grid.length / 5) - self.grid.before + positions).astype(np.int64)
         return np.logical_and.reduce(self.settled.take(at, 1, mode="clip") & self.trusted.take(at, mode="clip"), 1).T
+
+
+def _typical_sizes(slopes: Floats) -> Floats:
+    sizes = np.abs(slopes[:, :: slopes.shape[1] // 1000 + 1])
+    return np.array([median(size[size > 0]) if size.any() else 1.0 for size in sizes])

@@ -49,6 +49,8 @@ class Result(Protocol):
     def heart_found(self) -> Bools: ...
     @property
     def concerns(self) -> dict[str, list[str]]: ...
+    @property
+    def stretches(self) -> Sequence[Stretch]: ...
     def summary(self) -> list[dict[str, Any]]: ...
 
 
@@ -64,4 +66,4 @@ def chosen_channels(fit: Result, picks: Any, most: int) -> list[int]:
 def stretches_of(fit: Result, channel: int | None = None) -> list[Stretch]:
     """The marked stretches of one channel, or of all."""
     name = None if channel is None else fit.ch_names[channel]
-    return [one for one in getattr(fit, "stretches", ()) if name is None or name in one.ch_names]
+    return [one for one in fit.stretches if name is None or name in one.ch_names]

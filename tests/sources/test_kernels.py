@@ -8,9 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mne_siesc.sources import matching
-from mne_siesc.sources.beat_list import Beats
-from mne_siesc.sources.rhythm import Rhythm
+from mne_siesc.sources import matching, rhythm
 from mne_siesc.sources.seeds import peaks
 
 from helpers import noise
@@ -59,24 +57,57 @@ def test_candidates(n_channels):
         rest = np.maximum(total - 2 * gain * peak + gain**2 * sizes, total / 100)
         ratios = matching.FREEDOM * np.log(total / rest) - np.log(gain) ** 2 / spread - np.log1p(spread * sizes / power)
         evidence = np.maximum(ratios / 2, matching.VETO if n_channels > 1 else -np.inf).sum()
-        if np.average(gain, weights=sizes / power) < matching.SMALL:
-            evidence = min(evidence, matching.MAX_SMALL_EVIDENCE)
+        if not matching.SMALLEST <= np.average(gain, weights=sizes / power) <= matching.LARGEST:
+            evidence = min(evidence, matching.ODD_GAIN_EVIDENCE)
         twin += [(t + shift, evidence)] * bool(evidence > matching.WEAKEST)
     found = matching.find_candidates(x, energy, shapes[None], 20)
     assert_allclose(np.column_stack([found.positions, found.evidence]), twin, atol=1e-8)
     assert found.samples[found.evidence.argmax()] == 220
 
 
-@given(st.integers(0, 9), st.integers(0, 999))
-def test_rhythm_chooses_the_best_of_all_series(n, seed):
+@given(st.integers(0, 9), st.integers(0, 999), st.booleans())
+def test_best_path_is_the_best_of_all_series(n, seed, parted):
     rng = np.random.default_rng(seed)
-    candidates = Beats.at(np.sort(rng.uniform(0, 900, n)), 0, rng.uniform(-4, 14, n))
-    rhythm = Rhythm(np.zeros(1), np.array([100.0]), np.append(rng.uniform(1, 8, 150), 8))
+    positions, worth = np.sort(rng.uniform(0, 900, n)), rng.uniform(-4, 14, n)
+    stretches, costs = (positions > 450).astype(np.int64) * parted, np.append(rng.uniform(1, 8, 150), 8)
 
     def total(series):
-        intervals = np.diff(series.positions)
-        return series.evidence.sum() - rhythm.cost(intervals, intervals).sum() - rhythm.costs.min() * bool(len(series))
+        together = [(a, b) for a, b in pairwise(series) if stretches[a] == stretches[b]]
+        intervals = [positions[b] - positions[a] for a, b in together]
+        if any(interval < 40 for interval in intervals):
+            return -np.inf
+        spent = sum(costs[min(int(interval / 2), 150)] for interval in intervals)
+        return worth[list(series)].sum() - spent - rhythm.FIRST * (len(series) - len(together))
 
-    subsets = [candidates[np.array(c, dtype=int)] for size in range(n + 1) for c in combinations(range(n), size)]
-    allowed = [series for series in subsets if all(b - a >= 40 for a, b in pairwise(series.positions))]
-    assert total(rhythm.choose(candidates, 40.0)) == pytest.approx(max(map(total, allowed)))
+    path = np.empty(n, dtype=np.int64)
+    count, balance = rhythm._best_path(positions, worth, stretches, np.full(n, 100.0), costs, 40.0, path)
+    best = max(total(series) for size in range(n + 1) for series in combinations(range(n), size))
+    assert (total(path[:count][::-1]), balance) == pytest.approx((best, best))
+
+
+@given(st.integers(0, 40), st.integers(0, 999))
+def test_tempering(n, seed):
+    rng = np.random.default_rng(seed)
+    positions, evidence, classes = np.sort(rng.uniform(0, 900, n)), rng.uniform(-4, 60, n), rng.integers(0, 2, n)
+    twin = evidence.copy()
+    for i in range(n):
+        best = max(np.flatnonzero(np.abs(positions - positions[i]) <= 30), key=lambda j: evidence[j])
+        knee = rhythm.SURPRISE + rhythm.PROVEN * classes[best]
+        if evidence[best] > knee:
+            top = knee + rhythm.TEMPERING * np.log(1 + (evidence[best] - knee) / rhythm.TEMPERING)
+            twin[i] = min(evidence[i], max(0, top - rhythm.COMPETITION * (evidence[best] - evidence[i])))
+    worth = np.empty(n)
+    rhythm._temper(positions, evidence, classes, 30, worth)
+    assert_allclose(worth, twin)
+
+
+@given(st.integers(0, 30), st.integers(0, 999))
+def test_votes(n, seed):
+    rng = np.random.default_rng(seed)
+    positions, weights = np.sort(rng.uniform(0, 2000, n)), rng.uniform(0, 8, n)
+    pairs = list(combinations(range(n), 2))
+    edges = 50 * np.exp(rhythm.PERIOD_STEP * np.arange(101))
+    intervals, products = [positions[j] - positions[i] for i, j in pairs], [weights[i] * weights[j] for i, j in pairs]
+    votes = np.zeros(100)
+    rhythm._vote(positions, weights, 50.0, votes)
+    assert_allclose(votes, np.histogram(intervals, edges, weights=products)[0], atol=1e-9)

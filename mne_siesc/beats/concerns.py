@@ -1,0 +1,128 @@
+"""What a user must be told about a result, and the concerns that the beats alone give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base import spans
+from .._base.arrays import Bools, Floats, Ints
+from .._base.noise import median, running_median
+from .._base.pace import Pace
+from .._base.recording import Block
+from ..sources.beat_list import ODD, Beats
+from .detection import Detection, Rival
+
+# Below these log-odds a heart is in doubt. A source above the second could have been the heart.
+DOUBTFUL, POSSIBLE = 0.5, -1.5
+# A rate within this factor of a limit of ``heart_rate`` may be a faster or slower one in disguise.
+CROWDING = 1.07
+# A beat is unsure below this confidence, and an interval this many times its neighbours could hide a beat.
+UNSURE, LONG_INTERVAL = 0.9, 1.8
+# So many such beats or intervals are a concern, if they are also this share of all.
+SEVERAL, MANY_SHARE, MANY_LONG_SHARE = 3, 0.1, 0.05
+# A heart that is found for less than this share of the time is a concern.
+MIN_COVERAGE = 0.9
+MOST_TIMES = 3
+SUPPLY = "If you have the beats, pass ecg_ch= or events=."
+
+
+@dataclass(frozen=True)
+class Concern:
+    """One reason not to trust a result as it stands."""
+
+    cause: str  # a phrase that can stand in a table
+    advice: str
+    spans: Ints = field(default_factory=lambda: spans.as_spans([]))  # of the recording; none is all of it
+    channels: tuple[int, ...] | None = None  # None is every channel that has a heart
+
+    def message(self, names: Sequence[str], sfreq: float) -> str:
+        """The warning, for channels with these names."""
+        listed = names if self.channels is None else [names[channel] for channel in self.channels]
+        return f"Check {', '.join(listed)} {when(self.spans, sfreq)}: {self.cause}. {self.advice}"
+
+
+def numbered(n_channels: int) -> list[str]:
+    """Names for the channels of an array."""
+    return ["the signal"] if n_channels == 1 else [f"channel {index}" for index in range(n_channels)]
+
+
+def when(stretches: Ints, sfreq: float) -> str:
+    """Spans of a recording in words."""
+    if not len(stretches):
+        return "throughout"
+    times = [f"from {start / sfreq:.1f} to {stop / sfreq:.1f} s" for start, stop in stretches[:MOST_TIMES].tolist()]
+    return ", ".join(times) + (f" and {len(stretches) - MOST_TIMES} more times" if len(stretches) > MOST_TIMES else "")
+
+
+def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
+    """Where the choice of the heart is in doubt, and where it stops in the midst of strong activity."""
+    doubtful, contested, restless, rates = [], [], [], []
+    for block, detection in found:
+        if len(detection.beats):
+            doubtful += [(block.start, block.stop)] * (detection.score < DOUBTFUL)
+            others = [rival.per_minute for rival in detection.rivals if rival.score > POSSIBLE]
+            contested += [(block.start, block.stop)] * bool(others)
+            rates += others
+            restless += block.own_spans(detection.lapses[detection.restless]).tolist()
+    concerns = [
+        Concern("what was taken for the heart may be something else", f"Look at it. {SUPPLY}", spans.union(doubtful)),
+        Concern(
+            f"a second rhythm, at {median(np.array(rates or [0])):.0f} a minute, could be the heart",
+            "It was left in. To choose, pass a narrower heart_rate=, other picks=, or ecg_ch=.",
+            spans.union(contested),
+        ),
+        Concern(
+            "strong activity and no beats",
+            f"That is left as it was: it may be ventricular flutter, or an artefact that hides the heart. {SUPPLY}",
+            spans.union(restless),
+        ),
+    ]
+    return [concern for concern in concerns if len(concern.spans)]
+
+
+def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Concern]:
+    """What is amiss with the beats of a recording. ``unbroken`` marks the intervals that are recorded throughout."""
+    positions, intervals = beats.positions, np.diff(beats.positions)
+    concerns = []
+    around = np.column_stack([positions - 0.3 * sfreq * pace.scale, positions + 0.3 * sfreq * pace.scale])
+    for cause, flagged in (("unsure", beats.confidence < UNSURE), ("without a template", beats.classes == ODD)):
+        if flagged.sum() >= max(SEVERAL, MANY_SHARE * len(beats)):
+            concerns.append(Concern(f"{flagged.mean():.0%} of beats {cause}", SUPPLY, _joined(around[flagged], sfreq)))
+    if unbroken.sum() < 2:
+        return concerns
+    # Over pairs, so that the pause of bigeminy is no longer than usual.
+    whole = intervals[unbroken]
+    usual = running_median((whole + np.roll(whole, 1)) / 2, 8)
+    long = np.flatnonzero(unbroken)[whole > LONG_INTERVAL * usual]
+    if len(long) >= max(SEVERAL, MANY_LONG_SHARE * len(whole)):
+        cause = f"{len(long) / len(whole):.0%} of intervals long enough to hide a beat"
+        concerns.append(Concern(cause, SUPPLY, _joined(np.column_stack([positions[long], positions[long + 1]]), sfreq)))
+    rate = 60 * sfreq / median(usual)
+    if not pace.slowest * CROWDING <= rate <= pace.fastest / CROWDING:
+        cause = (
+            f"the heart rate found, {rate:.0f} bpm, crowds a limit of heart_rate=({pace.slowest:g}, {pace.fastest:g})"
+        )
+        concerns.append(Concern(cause, "Beats may be missed or added. Widen heart_rate."))
+    return concerns
+
+
+def near_miss(rivals: list[Rival]) -> str:
+    """What to say of the sources that were found where no heart was."""
+    for rival in sorted(rivals, key=lambda rival: -rival.score):
+        if rival.clocked:
+            return (
+                f"Something repeats on a clock, {rival.per_minute:.0f} times a minute, and was taken for a stimulator. "
+                "If it is a paced heart, pass ecg_ch= or events=."
+            )
+        if rival.score > POSSIBLE:
+            return (
+                f"Something repeats {rival.per_minute:.0f} times a minute, but too unlike a heart to remove. {SUPPLY}"
+            )
+    return "If there is one, add a channel nearer to the heart to picks=, or pass ecg_ch= or events=."
+
+
+def _joined(stretches: Floats, sfreq: float) -> Ints:
+    """Spans as whole samples, with those less than two seconds apart made one."""
+    wide = spans.union(np.rint(stretches + np.array([0, 2 * sfreq])))
+    return np.maximum(wide - np.array([0, round(2 * sfreq)]), 0)

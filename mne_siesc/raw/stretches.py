@@ -1,0 +1,50 @@
+"""The stretches of a recording that a user should know about."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import spans
+from .._base.arrays import Ints
+from ..cancel.blocks import Outcome
+from ..cancel.concerns import heartless_spans
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A gap, a stretch with no heart, or one with a concern. Times are in seconds from the first sample."""
+
+    kind: str
+    start: float
+    stop: float
+    ch_names: tuple[str, ...]
+    reason: str
+
+
+def marked_stretches(outcome: Outcome, names: Sequence[str], n_times: int, breaks: Ints, sfreq: float) -> list[Stretch]:
+    """The stretches in time order. One that several channels share is listed once."""
+    shared: dict[tuple[int, int, str, str], list[str]] = {}
+    for channel, name in enumerate(names):
+        for kind, reason, stretches in _of_channel(outcome, channel, n_times, breaks):
+            for start, stop in spans.within(stretches, 0, n_times).tolist():
+                shared.setdefault((start, stop, kind, reason), []).append(str(name))
+    return [
+        Stretch(kind, start / sfreq, stop / sfreq, tuple(own), reason)
+        for (start, stop, kind, reason), own in sorted(shared.items())
+    ]
+
+
+def _of_channel(outcome: Outcome, channel: int, n_times: int, breaks: Ints) -> Iterator[tuple[str, str, Ints]]:
+    records, whole = outcome.records, spans.as_spans([0, n_times])
+    if records:
+        held = spans.union(np.concatenate([record.block.pieces for record in records]))
+        gaps = [spans.between(held, 0, n_times), breaks, *(record.gaps[channel] for record in records)]
+        yield "gap", "no signal", spans.union(np.concatenate(gaps))
+    if not outcome.coverage[channel]:
+        yield "no heart", "no heartbeat found", whole
+        return
+    yield "no heart", "no heartbeat found", heartless_spans(records, outcome.lapses, channel)
+    for concern in outcome.concerns:
+        if concern.channels is None or channel in concern.channels:
+            yield "concern", concern.cause, concern.spans if len(concern.spans) else whole
