@@ -22,11 +22,11 @@ from ..files.opened import Opened
 from ..files.opening import open_file
 from ..raw.events import si_find_events
 from ..raw.fit import CardiacFit, describe_fit
-from ..raw.subtract import Request, subtract
+from ..raw.subtract import Request, Subtraction, subtract
 from ..raw.unloaded import readable
 from .arguments import Mistake, one_line
 from .channels import by_rate, choose
-from .outputs import Groups, Output, write_beats, write_page
+from .outputs import Output, write_beats, write_page
 from .paths import SUFFIXES
 from .writing import rehearse, require_replaceable, signed
 
@@ -46,6 +46,8 @@ class Options:
     ecg_ch: str | None = None
     sfreq: float | None = None
     plain: bool = False  # a plain table, even from a file that could be written back
+    learn_from: Path | None = None
+    lessons: tuple[Request, ...] = ()  # what was learnt from it, for each rate
 
     def __str__(self) -> str:
         settings = {
@@ -54,6 +56,7 @@ class Options:
             "picks": self.picks and ",".join(map(shlex.quote, sorted(self.picks))),
             "ecg-ch": self.ecg_ch and shlex.quote(self.ecg_ch),
             "sfreq": self.sfreq and f"{self.sfreq:.10g}",
+            "learn-from": self.learn_from and shlex.quote(str(self.learn_from)),
             "format": self.plain and "csv",
         }
         return " ".join(f"{name}={value}" for name, value in settings.items() if value)
@@ -125,19 +128,49 @@ def open_source(source: Path, sfreq: float | None) -> Opened:
     return replace(opened, raws=raws)
 
 
-def clean_at_each_rate(opened: Opened, groups: Groups, options: Options, n_jobs: int) -> Iterator[tuple[Any, Any]]:
-    """For each group, the cleaned Raw and its fit."""
-    for raw, names in groups:
+def learn(source: Path, options: Options, at_own_rates: bool, lines: list[str]) -> tuple[Request, ...]:
+    """The heart of a recording, at each rate that shows it. ``at_own_rates`` is for EDFs that are written as EDF."""
+    if options.method == "paper":
+        raise Mistake("The published method learns no heart to use again. Leave out --method paper or --learn-from.")
+    try:
+        with collecting_warnings(lines):
+            opened = open_source(source, options.sfreq)
+            if source.suffix.lower() in WIDTHS and at_own_rates:
+                opened = open_by_rate(source, opened.raws[0])
+            done = [_subtracted(opened, raw, request, 1)[1] for raw, request in _requests(opened, options, source)]
+    except Exception as error:
+        raise Mistake(f"Cannot learn from {source}: {plain(one_line(error))}") from None
+    lessons = tuple(each.lesson(source.name) for each in done if each.outcome.heart and each.outcome.coverage.any())
+    if not lessons:
+        raise Mistake(f"No heartbeat was found in {source} to learn from. Choose a longer recording, or one at rest.")
+    return lessons
+
+
+def _requests(opened: Opened, options: Options, source: Path) -> list[tuple[BaseRaw, Request]]:
+    """Each Raw that has channels to clean, with how to clean them."""
+    requests = []
+    for lesson in options.lessons:
+        raw = next((raw for raw in opened.raws if lesson.names[0] in raw.ch_names), opened.raws[0])
+        lesson.require_match(raw)
+        requests.append((raw, lesson))
+    if options.lessons:
+        return requests
+    for raw, names in by_rate(opened, choose(opened, options.picks, options.ecg_ch, str(source)), options.heart_rate):
         request = Request(names, Method.checked(options.method, options.heart_rate, None, raw.info["sfreq"]))
         if options.ecg_ch in raw.ch_names:
             request = replace(request, ecg_ch=options.ecg_ch)
         elif options.ecg_ch:
             request = replace(request, given=_beats_at_another_rate(opened, options, raw))
-        lazy = sum(len(each.ch_names) * each.n_times for each in opened.raws) > MOST_VALUES_IN_MEMORY
-        # The Raw is ours alone, so a lazy result needs no copy of it.
-        cleaned, done = subtract(raw, request, copy=not lazy, lazy=lazy, measure=True, n_jobs=n_jobs)
-        assert done is not None
-        yield cleaned, describe_fit(done)
+        requests.append((raw, request))
+    return requests
+
+
+def _subtracted(opened: Opened, raw: BaseRaw, request: Request, n_jobs: int) -> tuple[BaseRaw, Subtraction]:
+    lazy = sum(len(each.ch_names) * each.n_times for each in opened.raws) > MOST_VALUES_IN_MEMORY
+    # The Raw is ours alone, so a lazy result needs no copy of it.
+    cleaned, done = subtract(raw, request, copy=not lazy, lazy=lazy, measure=True, n_jobs=n_jobs)
+    assert done is not None
+    return cleaned, done
 
 
 def _clean(job: Job, opened: Opened, result: Result) -> None:
@@ -150,16 +183,17 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
     back = between_edfs or (suffixes[0] == suffixes[1] and opened.write_back is not None and not options.plain)
     if not back and not job.output.name.lower().endswith(SUFFIXES):
         raise Mistake(f"{job.source} cannot be written back in its own form. Pass --format fif or --format csv.")
-    groups = by_rate(opened, choose(opened, options.picks, options.ecg_ch, str(job.source)), options.heart_rate)
-    inputs = [job.source, *job.inputs, *opened.inputs]
+    requests = _requests(opened, options, job.source)
+    inputs = [job.source, *job.inputs, *opened.inputs, *filter(None, [options.learn_from])]
     output = Output(job.output, inputs, job.overwrite)
     if job.writes_output:
-        output.prepare(opened, groups, back)
+        output.prepare(opened, [(raw, request.names) for raw, request in requests], back)
     for target in filter(None, (job.beats, job.report)):
         require_replaceable(target, inputs, job.overwrite)
         rehearse(target)
 
-    cleaned, fits = zip(*clean_at_each_rate(opened, groups, options, job.n_jobs), strict=True)
+    cleaned, done = zip(*(_subtracted(opened, raw, request, job.n_jobs) for raw, request in requests), strict=True)
+    fits = [describe_fit(each) for each in done]
     if job.writes_output:
         output.write([(raw, fit.ch_names) for raw, fit in zip(cleaned, fits, strict=True)])
     result.rows += [row for fit in fits for row in fit.summary()]
@@ -168,7 +202,7 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
         write_beats(fits, job.beats, inputs, job.overwrite)
         result.written.append(job.beats)
     if job.report:
-        write_page(_report(job, list(fits), result.warnings), job.report, inputs, job.overwrite)
+        write_page(_report(job, fits, result.warnings), job.report, inputs, job.overwrite)
         result.written.append(job.report)
 
 

@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from .._base.pace import Pace
+from ..files.edf_layout import WIDTHS
 from ..files.opened import Opened
 from ..files.opening import WRITTEN_BACK
 from .arguments import Mistake
 from .cohort import run_cohort
 from .inputs import find_sources, holds_recordings
-from .job import Job, Options, run_job
+from .job import Job, Options, learn, run_job
 from .paths import SUFFIXES, names_a_folder, output_names, stem_of
-from .printing import print_result
+from .printing import print_result, print_warning
 from .writing import sweep
 
 
@@ -25,6 +26,7 @@ def clean_files(arguments: Namespace) -> bool:
     if has_folder and not out and len(arguments.files) == 1:
         out = str(arguments.files[0])
     sources = find_sources(arguments.files, Path(out) if out else None)
+    options = _with_lessons(arguments, options) if arguments.learn_from else options
     if len(sources) == 1 and not arguments.scheduler and not (out and names_a_folder(out)):
         (source,) = sources
         output = (
@@ -69,6 +71,16 @@ def _options(arguments: Namespace) -> Options:
     Pace.checked(heart_rate, 1e6)
     plain = arguments.format == "csv"
     return Options(arguments.method, heart_rate, arguments.picks, arguments.ecg_ch, arguments.sfreq, plain)
+
+
+def _with_lessons(arguments: Namespace, options: Options) -> Options:
+    source, lines = arguments.learn_from, list[str]()
+    writes_edf = arguments.format in ("edf", "bdf") or Path(arguments.out or "").suffix.lower() in WIDTHS
+    lessons = learn(source, options, writes_edf, lines)
+    for line in lines:
+        print_warning(f"{source}: {line}")
+    print(f"Learnt the heart from {source}")
+    return replace(options, learn_from=Path(os.path.normpath(source.absolute())), lessons=lessons)
 
 
 def _job(arguments: Namespace, options: Options, sources: set[Path], source: Path, output: Path, stem: str) -> Job:

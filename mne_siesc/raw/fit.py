@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from mne import BaseEpochs
 from mne.io import BaseRaw
 
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
+from .._base.log import takes_verbose, warn
+from .._base.picks import require_raw_or_epochs
 from ..beats.concerns import Concern
 from ..sources.beat_list import ODD
 from ..viz.annotations import settable_annotations, with_beats
 from .reading import as_events
 from .stretches import Stretch, marked_stretches
-from .subtract import Request, Subtraction
+from .subtract import Request, Subtraction, subtract
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,6 +73,7 @@ class CardiacFit:
     _doubts: Sequence[Concern] = ()
     _annotations: mne.Annotations | None = None  # of all the recording's channels
     _breaks: Ints = field(default_factory=lambda: spans.as_spans([]))
+    _lesson: Request | None = None
 
     @property
     def ch_names(self) -> list[str]:
@@ -95,6 +99,43 @@ class CardiacFit:
         """Why each channel that needs a look does so. Empty if none does."""
         found = {name: self._concerns(channel) for channel, name in enumerate(self.ch_names)}
         return {name: reasons for name, reasons in found.items() if reasons}
+
+    @takes_verbose
+    def apply(self, inst: BaseRaw | BaseEpochs, *, copy: bool = True, verbose: bool | str | int | None = None) -> Any:
+        """Clean another recording of the same person, however short, with the heart that this fit learnt.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs
+            It must have the fit's channels, by name and in any order, and its sampling rate. The heart may beat faster
+            or slower in it, and be larger or smaller.
+        copy : bool
+            Whether to clean a copy. If False, ``inst`` is loaded and changed.
+        verbose : bool | str | int | None
+            How much to log, as in MNE.
+
+        Returns
+        -------
+        cleaned : mne.io.Raw | mne.Epochs
+            The input less the estimate of the heart. Where that heart is not, it is unchanged, with a warning.
+
+        Examples
+        --------
+        >>> from mne_siesc import clean_ecg_siesc, metrics, simulate_emg_ecg
+        >>> truth = simulate_emg_ecg(duration=30, seed=0)
+        >>> _, fit = clean_ecg_siesc(truth.raw.copy().crop(0, 20), return_fit=True, verbose=False)
+        >>> trial = fit.apply(truth.raw.copy().crop(24, 26), verbose=False)
+        >>> metrics.waveform_error(trial.get_data(), truth.emg[:, 48_000:52_001]) < 0.05
+        True
+        """
+        require_raw_or_epochs("inst", inst)
+        if self._lesson is None or self.method == "paper":
+            raise ValueError('The published method learns no heart to use again. Make the fit with method="adaptive".')
+        self._lesson.require_match(inst)
+        if self._lesson.known is None or not self.heart_found.any():
+            warn(["This fit learnt no heartbeat, so the recording is returned unchanged. Learn from one at rest."])
+            return inst.copy() if copy else inst
+        return subtract(inst, self._lesson, copy=copy)[0]
 
     def summary(self) -> list[dict[str, Any]]:
         """One row per channel, as `pandas.DataFrame` and `csv.DictWriter` take them.
@@ -224,6 +265,7 @@ def describe_fit(done: Subtraction) -> CardiacFit:
         outcome.concerns,
         done.annotations,
         done.breaks,
+        done.lesson("an earlier recording"),
     )
 
 
@@ -237,4 +279,4 @@ def _settings(request: Request) -> dict[str, Any]:
         "heart_rate": (method.pace.slowest, method.pace.fastest),
         "params": method.params,
         "skip_by_annotation": [request.skip] if isinstance(request.skip, str) else list(request.skip),
-    }
+    } | ({"learnt_from": request.learnt_from} if request.learnt_from else {})

@@ -1,7 +1,7 @@
 """Run a cancellation on a Raw or Epochs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,9 +14,10 @@ from tqdm.auto import tqdm
 from .._base.arrays import Floats, Ints
 from .._base.checks import require_integer
 from .._base.log import info, is_verbose, quiet, warn
+from .._base.picks import listed
 from .._base.recording import Recording
 from ..beats.method import Method
-from ..cancel.blocks import Cancellation, Outcome, subtractor
+from ..cancel.blocks import Cancellation, Heart, Outcome, subtractor
 from ..viz.annotations import settable_annotations
 from .computed import ComputedRaw
 from .epochs import LaidOut, load_epochs
@@ -25,6 +26,8 @@ from .unloaded import load, readable
 
 # A progress bar appears once the work has taken this long.
 PATIENCE_SECONDS = 2.0
+# Two files of one device may give rates this far apart, when each comes from a short column of rounded times.
+RATE_TOLERANCE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,22 @@ class Request:
     skip: str | Sequence[str] = BREAKS
     given: Ints | None = None  # beats: samples of a Raw, or of the recording that Epochs were cut from
     ecg_ch: str | None = None
+    known: Heart | None = None  # or the heart to look for, learnt on the same channels at the same rate
+    learnt_from: str | None = None
+
+    def require_match(self, inst: BaseRaw | BaseEpochs) -> None:
+        """Refuse another recording, unless it has the channels and the rate that the heart was learnt on."""
+        sfreq, learnt_at = inst.info["sfreq"], self.method.sfreq
+        if missing := [name for name in self.names if name not in inst.ch_names]:
+            raise ValueError(
+                f"The heart was learnt on channel {listed(missing)}, which is missing among {listed(inst.ch_names)}. "
+                "Give the channels the same names, or learn it on those that both recordings have."
+            )
+        if abs(sfreq / learnt_at - 1) > RATE_TOLERANCE:
+            raise ValueError(
+                f"The heart was learnt at a sampling rate of {learnt_at:g} Hz, and this recording has {sfreq:g} Hz. "
+                "Resample one of them to the rate of the other."
+            )
 
 
 @dataclass(frozen=True)
@@ -48,6 +67,10 @@ class Subtraction:
     removed: BaseRaw
     annotations: mne.Annotations  # of all the channels
     breaks: Ints  # spans across which time does not run on
+
+    def lesson(self, source: str) -> Request:
+        """The request that cleans another recording with the heart of this one, which is called ``source``."""
+        return replace(self.request, given=None, ecg_ch=None, known=self.outcome.heart, learnt_from=source)
 
 
 def subtract(
@@ -133,10 +156,11 @@ def _cancellation(
     raw: BaseRaw, request: Request, given: Ints | None, amend: Callable[[Recording], Recording] = lambda same: same
 ) -> Cancellation:
     def recording(names: list[str]) -> Recording:
-        return amend(as_recording(raw, [raw.ch_names.index(name) for name in names], request.skip))
+        own = amend(as_recording(raw, [raw.ch_names.index(name) for name in names], request.skip))
+        return replace(own, sfreq=request.method.sfreq)
 
     lead = None if request.ecg_ch is None else recording([request.ecg_ch])
-    return Cancellation(recording(request.names), request.method, given, lead)
+    return Cancellation(recording(request.names), request.method, given, lead, request.known)
 
 
 def _run(cancellation: Cancellation, request: Request, take: Any, measure: bool, n_jobs: int | None) -> Outcome:

@@ -123,3 +123,41 @@ def test_a_name_that_looks_like_a_pattern_is_a_name():
     table("a1.csv")
     assert main([table("a[1].csv")]) == 0
     assert names_in(".") == ["a1.csv", "a[1].csv", "a[1]_clean.csv"]
+
+
+def short_trials():
+    """A trial at rest, and three of 1.5 s. Returns their true EMG."""
+    lines = Path(table("trials/rest.csv")).read_text().splitlines(keepends=True)
+    Path("trials/rest.csv").write_text("".join(lines[:7501]))
+    for n, start in enumerate(range(7501, 12_000, 1500)):
+        Path(f"trials/{n}.csv").write_text("".join([lines[0], *lines[start : start + 1500]]))
+    return SIMULATION.emg[:, 7500:]
+
+
+def test_short_trials_with_the_heart_of_one_at_rest(capsys):
+    emg = short_trials()
+    assert main(["trials/?.csv", "-o", "out", "--learn-from", "trials/rest.csv", "--beats"]) == 0
+    assert error(np.hstack([read_raw(f"out/{n}_clean.csv").get_data([0]) for n in range(3)]), emg) < 0.15
+    assert all("learn-from=" in options for options in pd.read_csv("out/summary.csv")["siesc_options"])
+    assert main(["trials/1.csv", "--learn-from", "trials/rest.csv", "--report"]) == 0
+    assert Path("trials/1_clean.csv").read_bytes() == Path("out/1_clean.csv").read_bytes()
+    assert "rest.csv" in Path("trials/1_clean_report.html").read_text(encoding="utf-8")
+    assert "nan" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["trials/0.csv", "--learn-from", "trials/rest.csv", "--picks", "Force"], "No heartbeat was found in trials"),
+        (["trials/0.csv", "--learn-from", "gone.csv"], "Cannot learn from gone.csv"),
+        (["trials/0.csv", "--learn-from", "trials/rest.csv", "--method", "paper"], "Leave out --method paper"),
+        (["trials/0.csv", "--learn-from", "trials/rest.csv", "-o", "trials/rest.csv", "--overwrite"], "is an input"),
+        (["other.csv", "--learn-from", "trials/rest.csv"], "channel 'EMG', which is missing"),
+    ],
+)
+def test_mistakes_in_learning(arguments, cause, capsys):
+    short_trials(), table("other.csv", "time,Pect,Force")
+    before = names_in(".")
+    assert main(arguments) == 1
+    assert cause in capsys.readouterr().err
+    assert names_in(".") == before
