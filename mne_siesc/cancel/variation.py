@@ -46,6 +46,8 @@ OWN_SCATTER, FLOOR = 0.3, 0.1
 OUTLIER_BAND, OUTLIER = 12, 8.0
 # An outlier is the heart's if so many beats come near it, and this many times more than the shams lead one to expect.
 COMPANY, NEAR, RARER = 3, 0.25, 3.0
+# A wave changes by less than itself. The further a fit goes beyond this share of its energy, the less is taken.
+MAX_CHANGE = 0.6
 # An odd beat is kept where it stands this much more surely above the noise than a template must. What has so many
 # times the energy of any template is no beat, and is left alone.
 ODD_CAUTION, MAX_ODD = 2.0, 100.0
@@ -64,7 +66,8 @@ def _add_part(heart: Floats, model: Model, part: Part) -> None:
     # Half of the taper is applied going in and half coming out, so that a shape is fitted where it will be used.
     fade = np.sqrt(taper(length, lead.samples(EDGE_SECONDS), lead.samples(EDGE_SECONDS)))
     waves = model.templates[:, cycles.before + first :][:, :length]
-    present = (waves**2) @ fade**2 > PRESENT * (model.templates**2).sum(axis=1)
+    energies = waves**2 @ fade**2
+    present = energies > PRESENT * (model.templates**2).sum(axis=1)
     if not present.any():
         return
     # A slow wave needs no fraction of a sample, and whole samples are cut faster.
@@ -96,8 +99,10 @@ def _add_part(heart: Floats, model: Model, part: Part) -> None:
         fitted += fit_bands(beats.less(fitted), shams)
     if not fitted.any():
         return
-    gains = sizes[:count] * np.where(trusted, excess[:count], excess[:count] ** -2)
+    gains = np.where(trusted, excess[:count], excess[:count] ** -2)
     changes = fitted @ (basis * fade * scale[:, None])
+    largest = MAX_CHANGE * energies[cycles.classes[own]]
+    gains *= sizes[:count] * largest / np.maximum(gains**2 * np.einsum("bl,bl->b", changes, changes), largest)
     add_rows(heart, changes, starts[own], gains=gains)
     add_rows(model.residual, changes, starts[own], gains=-gains)
 

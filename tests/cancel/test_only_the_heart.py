@@ -219,3 +219,9 @@ def test_a_known_heart_scales_with_the_unit():
     plain = estimate(x, BEATS - 20_000, known=at_rest())[0]
     known = estimate(1e6 * (ECG + 0.3 * EMG)[:15_000], BEATS)[1]
     assert_allclose(estimate(1e6 * x, BEATS - 20_000, known=known)[0] / 1e6, plain, atol=1e-4 * HEIGHT)
+
+
+def test_large_waves_that_favour_the_beats_stay_beside_a_faint_heart():
+    beats = np.arange(500, 59_500, 800)
+    waves = pulses(beats[::6] / SFREQ + 0.03 * noise(len(beats[::6])), 0.015, 5 * (-1) ** np.arange(len(beats[::6])))
+    assert left(0.2 * train(qrs(), beats, 60_000), waves + 0.03 * noise(60_000), beats) < 0.002
