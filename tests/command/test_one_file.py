@@ -68,7 +68,7 @@ def test_cleans_beside_the_input(source, capsys):
 def test_edf_with_spaces_and_accents_in_its_path(source):
     mne.io.read_raw(source).export("Zoë n°1.edf", physical_range="channelwise")
     assert main(["Zoë n°1.edf", "--picks", "Dia", "--out", "résultats 2/Zoë.edf", "--method", "paper"]) == 0
-    expected = clean_ecg_siesc(mne.io.read_raw("Zoë n°1.edf"), "Dia", method="paper").get_data()
+    expected = clean_ecg_siesc(mne.io.read_raw("Zoë n°1.edf"), "Dia", method="paper", verbose="error").get_data()
     assert_allclose(mne.io.read_raw("résultats 2/Zoë.edf").get_data(), expected, atol=5e-8)
 
 

@@ -130,7 +130,7 @@ def test_beats_from_a_lead_or_from_the_recording(decim):
     given = SIMULATION.beats + FIRST
     for source in ({"ecg_ch": "Lead"}, {"events": given}):
         assert error(clean_ecg_siesc(epochs, **source).get_data("Dia"), expected.get_data("Dia")) < 0.15
-    fit = clean_ecg_siesc(epochs, events=given, method="paper", return_fit=True)[1]
+    fit = clean_ecg_siesc(epochs, events=given, method="paper", return_fit=True, verbose="error")[1]
     peaks = fit.original.get_data()[0, fit.events[:, 0]]
     assert np.median(peaks) == pytest.approx(np.median(SIMULATION.ecg[0, SIMULATION.beats]), rel=0.1)
 

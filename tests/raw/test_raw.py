@@ -96,7 +96,8 @@ def test_bad_spans_are_not_learnt_from(method):
     x, bad = mixed(SIMULATION), mne.Annotations([20], [30], ["BAD"])
     spoilt = x.copy()
     spoilt[20_000:50_000] = np.roll(SIMULATION.ecg[0], 8)[20_000:50_000] * 3 + x[20_000:50_000]
-    outputs = [clean_ecg_siesc(as_raw(y).set_annotations(bad), method=method).get_data()[0] for y in (x, spoilt)]
+    raws = (as_raw(y).set_annotations(bad) for y in (x, spoilt))
+    outputs = [clean_ecg_siesc(raw, method=method, verbose="error").get_data()[0] for raw in raws]
     assert error(*outputs, slice(18_000)) < 2e-3
 
 
@@ -281,7 +282,7 @@ def test_fit_describes_the_beats():
 
 def test_fit_points_at_what_needs_a_look():
     def concerns(raw, **options):
-        return clean_ecg_siesc(raw, return_fit=True, **options)[1].summary()[0]["concerns"]
+        return clean_ecg_siesc(raw, return_fit=True, verbose="error", **options)[1].summary()[0]["concerns"]
 
     assert concerns(SIMULATION.raw) == ""
     assert "beat-locked power left" in concerns(
