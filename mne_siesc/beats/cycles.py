@@ -110,16 +110,14 @@ class Cycles:
         add_rows(claims, self.claim[None], np.rint(self.starts), np.zeros_like(self.classes))
         return np.reciprocal(np.maximum(claims, LEAST_CLAIM, out=claims), out=claims)
 
-    def resting_level(self, weights: Floats) -> float:
-        """The lead's level before the P wave. A template measured from it starts and ends at zero."""
-        length = self.lead.samples(RISE_SECONDS)
+    def resting_level(self, weights: Floats, x: Floats | None = None) -> float:
+        """The level of ``x``, or of the lead, before the P wave. A template measured from it starts at zero."""
+        x, length = self.lead.x if x is None else x, self.lead.samples(RISE_SECONDS)
         alone = self.claim[length] * self.shares.take(np.rint(self.starts).astype(np.int64) + length, mode="clip")
         counts = cut_nearest(weights, self.starts, length)
         own = counts * alone[:, None] ** 2
         # At a high rate no such stretch is free of the beat before, and the level falls back on the mean.
-        return float(
-            (own * cut_nearest(self.lead.x, self.starts, length)).sum() / (own.sum() + 0.003 * counts.sum() + TINY)
-        )
+        return float((own * cut_nearest(x, self.starts, length)).sum() / (own.sum() + 0.003 * counts.sum() + TINY))
 
     def average(self, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """What to add to each class's template to account for ``residual``, and the total weight behind each sample."""

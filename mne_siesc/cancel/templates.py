@@ -68,11 +68,18 @@ class Leftover:
         lead = cycles.lead
         residual = cycles.without(lead.x, templates)
         # With the beats gone, the baseline can be told from their own slow parts.
-        residual -= baseline(residual, lead.recorded, lead.second)
+        drift = baseline(residual, lead.recorded, lead.second)
+        residual -= drift
         yield
         frames = Frames.of(residual, learnable, cycles)
         level = (raw or frames).level
         weights = frames.per_sample(frames.robust_weights(level), learnable)
+        # Blinks and the like lift the baseline but have no weight, so the offset is measured under the weights.
+        offset = residual @ weights / (weights.sum() + TINY)
+        if raw:
+            drift += offset
+            offset += cycles.resting_level(weights, np.subtract(lead.x, drift, out=drift))
+        residual -= offset
         learnt = _own_share(cycles, raw) if raw else 0.0
         return cls(residual, frames, weights, Colour.of(residual, weights, lead.second, learnt))
 

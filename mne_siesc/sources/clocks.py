@@ -12,6 +12,8 @@ from .spectrum import Spectrum
 
 # A clock shows as so many peaks, of at least this height, that fill this share of their run of harmonics.
 FEWEST_HARMONICS, HEIGHT, DENSITY = 4, 2.5, 0.5
+# One of them is the first, or lies below this. The aliases of a fast implant also form a comb, but higher up.
+LOWEST_HZ = 90.0
 # Its rate is sought among the distances between so many of the tallest peaks.
 TALLEST = 12
 # Each period is estimated from so many on either side, and from at least this time. A burst must be longer.
@@ -34,6 +36,8 @@ def find_period(spectrum: Spectrum, fastest_hz: float) -> float | None:
         numbers = np.rint(hertz / rate)
         own = (np.abs(hertz - numbers * rate) < spectrum.bin_hz / 2) & (numbers > 0)
         if own.sum() < FEWEST_HARMONICS or not (np.diff(np.sort(numbers[own])) == 1).any():
+            continue
+        if hertz[own].min() > max(LOWEST_HZ, 1.5 * rate):
             continue
         density = 1 / median(np.diff(np.sort(numbers[own])))
         if density >= DENSITY and (score := weights[own].sum() * density) > best:

@@ -225,3 +225,8 @@ def test_large_waves_that_favour_the_beats_stay_beside_a_faint_heart():
     beats = np.arange(500, 59_500, 800)
     waves = pulses(beats[::6] / SFREQ + 0.03 * noise(len(beats[::6])), 0.015, 5 * (-1) ** np.arange(len(beats[::6])))
     assert left(0.2 * train(qrs(), beats, 60_000), waves + 0.03 * noise(60_000), beats) < 0.002
+
+
+def test_blinks_leave_no_offset_in_the_template():
+    blinks = 4 * np.exp(-(((SECONDS - np.random.default_rng(2).uniform(0.5, 59.5, (20, 1))) / 0.08) ** 2)).sum(axis=0)
+    assert left(ECG, EMG + HEIGHT * blinks, emg=EMG) < 0.045

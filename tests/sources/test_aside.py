@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from troubles import CLOCKED, SECONDS, pulses
+from troubles import CLOCKED, SECONDS, pulses, tone
 
 from mne_siesc._base.pace import Pace
 from mne_siesc._base.recording import Signals
@@ -83,3 +83,10 @@ def test_peak_heights():
             harmonic = all(ridges) and abs(sum(sides) - 2 * k) <= 1
             twin[k] = power[k] / np.sqrt(power[sides].prod()) / (30 if harmonic else 1)
     assert_allclose(out, twin)
+
+
+def test_the_aliases_of_an_implant_are_lines_and_no_slow_clock():
+    implant = sum(tone(141.45 * k) for k in range(1, 25) if 100 < 141.45 * k % SFREQ < 900)
+    rest = rest_of(implant + noise(len(SECONDS)))
+    assert rest.clocks_hz == ()
+    assert rest.data.var() < 1.1
