@@ -163,7 +163,8 @@ def plan_blocks(
 ) -> list[Block]:
     """Cut the live signal into blocks of equal length. There are none if it is too short to learn from.
 
-    A heart that is known needs no learning, so then ``any_length`` will do. Each seam moves back to the last of the sorted samples ``seams_at`` before it, if those are given.
+    A heart that is known needs no learning, so then ``any_length`` will do. Each seam moves back to the last of the
+    sorted samples ``seams_at`` before it, if those are given.
     """
     second = recording.sfreq * pace.scale
     guard, margin = round(GUARD_SECONDS * second), round(MARGIN_SECONDS * second)

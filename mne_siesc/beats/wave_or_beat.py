@@ -38,7 +38,7 @@ def on_waves(view: View, positions: Floats, beats: Floats, weights: Floats) -> B
 
 
 def on_every_beat(grid: Grid, positions: Floats, beats: Floats) -> Bools:
-    """Which positions follow most beats at one time, too soon for the ventricle to fire again. However tall, it is T."""
+    """Which positions follow most beats at one time, too soon for a ventricle to fire: a T wave, however tall."""
     second, since = grid.samples(1.0), gaps_around(positions, beats)[0]
     soon = since < RECOVERY_SECONDS * np.sqrt(second * min(median(np.diff(beats)), 1.3 * second))
     if soon.sum() < len(beats) / 2:

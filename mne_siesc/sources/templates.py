@@ -58,8 +58,10 @@ class Templates:
         members = (beats.classes == np.arange(beats.n_classes)[:, None]).astype(float)
         learnable = view.learnable(beats.positions)
         energy = np.einsum("bcl,bcl->bc", rows, rows)
-        least = np.sort(energy, axis=0)[len(rows) // 2] * 1e-4 / length + 1e-12
-        noise = energy / length + least
+        ranked = np.sort(energy, axis=0)
+        least = ranked[len(rows) // 2] * 1e-4 / length + 1e-12
+        # A window that lacks the beat is the quietest of all, and must not set the first mean.
+        noise = np.maximum(energy, ranked[len(rows) // 4]) / length + least
         for _ in range(2):
             weights = learnable / noise
             totals = members @ weights + TINY

@@ -12,7 +12,7 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
 import numpy as np
-from scenes import scene
+from scenes import hard_scene, scene
 from scipy import optimize, special
 
 from mne_siesc._base.pace import HUMAN, Pace
@@ -26,7 +26,7 @@ from mne_siesc.sources.beat_list import nearest
 from mne_siesc.sources.slopes import View
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-N_SCENES, N_FOLDS, N_THRESHOLDS = 14_000, 4, 12
+N_SCENES, N_HARD_SCENES, N_FOLDS, N_THRESHOLDS = 14_000, 2000, 4, 12
 # Taking out what is no heart counts for so many hearts left in.
 HARM = 2.0
 DECAY = 5e-4
@@ -83,6 +83,17 @@ def gather(scenes):
         fold = (index if made.person in ("simulated", "white") else zlib.crc32(made.person.encode())) % N_FOLDS
         rows += [(traits, truth, index, made.kind, fold) for traits, truth in sources_met(made)]
     return Examples(*map(np.array, zip(*rows, strict=True)))
+
+
+def without_hidden_hearts(examples):
+    """Drop the faint, steady sources that count as no heart but likely are one.
+
+    They are the P or T wave of the scene's heart, or what the noise records still show of their subject's.
+    """
+    traits = Traits(*examples.traits.T)
+    steady = (traits.regularity > 0.85) & (traits.jitter < np.log(0.07)) & (traits.wander > 1.5) & (traits.count > 2.4)
+    possible = (examples.kinds == "noise") | np.isin(examples.scenes, examples.scenes[examples.hearts])
+    return examples.only(examples.hearts | ~(steady & possible & (traits.clarity < 2.3) & (traits.rate < 0.75)))
 
 
 def fit(examples, n_thresholds=N_THRESHOLDS, decay=DECAY):
@@ -151,7 +162,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="replace the package's weights")
     arguments = parser.parse_args()
-    gathered = gather(scene(seed, DATA) for seed in range(N_SCENES))
+    makers = [scene] * N_SCENES + [hard_scene] * N_HARD_SCENES
+    gathered = without_hidden_hearts(gather(make(seed, DATA) for seed, make in enumerate(makers)))
     print(f"A plain sum: {outcomes(gathered, left_out_scores(gathered, n_thresholds=0))}")
     report(gathered, left_out_scores(gathered))
     if arguments.write:

@@ -187,3 +187,20 @@ def scene(seed, data):
         x = x + size * RIVALS[kind](rng, len(x), SFREQ, data)
     x, sfreq = amplified(rng, x, muscle)
     return Scene(x, sfreq, np.rint(beats * sfreq / SFREQ).astype(int), kind, person)
+
+
+def hard_scene(seed, data):
+    """Long, and near the line: a faint heart in muscle, the muscle alone, or a rival alone in it."""
+    rng = np.random.default_rng(seed)
+    kind = one_of(rng, ["muscle", "muscle", "muscle", "hold", "breaths"])
+    x, person = background(rng, int(SFREQ * rng.uniform(20, 45)), data, kind)
+    x, beats, draw = x / filtered(x, SFREQ, 20).std(), np.zeros(0, dtype=int), rng.random()
+    if draw < 0.55:
+        ecg, beats, person = one_of(rng, [recorded_heart, recorded_heart, retimed_heart])(rng, len(x), data)
+        ecg = filtered(ecg, SFREQ, one_of(rng, [0.5, 20, 20]))
+        x = x[: len(ecg)] + ecg[: len(x)] * 10 ** (-rng.uniform(8, 15) / 20) / filtered(ecg, SFREQ, 20).std()
+    elif draw < 0.8:
+        kind = one_of(rng, ["footfalls", "footfalls", "stimuli", "ticks", "discharges"])
+        x = x + log_uniform(rng, 6, 40) * RIVALS[kind](rng, len(x), SFREQ, data)
+    x, sfreq = amplified(rng, x, muscle=True) if rng.random() < 0.5 else (x, SFREQ)
+    return Scene(x, sfreq, np.rint(beats * sfreq / SFREQ).astype(int), kind, person)
