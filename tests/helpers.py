@@ -91,3 +91,11 @@ def qrs(width=0.008, sfreq=SFREQ):
 
 def noise(shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape)
+
+
+def sinus(first, stop, interval, seed=0):
+    """Beats about ``interval`` apart. Those exactly on a clock are taken for a stimulator's."""
+    beats = np.arange(first, stop, interval)
+    return beats + np.rint(
+        interval * (0.02 * np.sin(1.3 * np.arange(len(beats))) + 0.005 * noise(len(beats), seed))
+    ).astype(int)

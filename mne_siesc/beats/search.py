@@ -57,6 +57,7 @@ class Guess:
 
     seeds: Beats
     weights: Floats
+    doubt: float = 0.0  # in log-odds: the more places were tried, the likelier that one holds an accident
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Source:
     track: Track  # through its own combinations of the channels
     weights: Floats
     score: float
+    doubt: float  # its guess's, which the score allows for
     odd: Oddities | None = None  # what it leaves unexplained, once all its shapes have been sought
 
     @property
@@ -104,6 +106,8 @@ def search(
         faint = max(filter(None, (faint, beneath)), key=_score, default=None)
     if faint is None or (chosen and faint.score <= chosen[0].score):
         return chosen
+    if chosen and _part_of(faint, chosen[0]):
+        return [replace(chosen[0], score=faint.score), *chosen[1:]]
     return (yield from choose(view, [faint, *chosen], judge))
 
 
@@ -164,7 +168,7 @@ def choose(view: View, sources: list[Source], judge: Judge) -> Steps[list[Source
         yield
         cleared = cleared.without(waves_of(rival.track, cleared.without(waves_of(best.track, cleared)), strays=True))
     if rivals or best is not sources[0]:
-        best = (yield from pursue(cleared, Guess(best.track.beats, best.weights), judge)) or best
+        best = (yield from pursue(cleared, Guess(best.track.beats, best.weights, best.doubt), judge)) or best
     if rivals and first.score - best.score > SPOILT:
         best = first
     kin = [source.track for source in sources if source is not best and not locked(source.track, best.track)]
@@ -172,7 +176,7 @@ def choose(view: View, sources: list[Source], judge: Judge) -> Steps[list[Source
     yield
     score = max(best.score, -np.inf if rivals else first.score)
     if track is not best.track:
-        score = max(score, judge(track, best.weights))
+        score = max(score, judge(track, best.weights) - best.doubt)
     return [replace(best, track=track, score=score, odd=odd), *rivals]
 
 
@@ -183,7 +187,7 @@ def pursue(view: View, guess: Guess, judge: Judge) -> Steps[Source | None]:
     if track and median(track.beats.evidence) > DISTINCT:
         track = purified(track)
         yield
-    return Source(view, track, guess.weights, judge(track, guess.weights)) if track else None
+    return Source(view, track, guess.weights, judge(track, guess.weights) - guess.doubt, guess.doubt) if track else None
 
 
 def _untangled(view: View, sources: list[Source], judge: Judge) -> Steps[list[Source]]:
@@ -205,7 +209,7 @@ def _untangled(view: View, sources: list[Source], judge: Judge) -> Steps[list[So
     judged = []
     for source, track in zip(sources, tracks, strict=True):
         yield
-        judged.append(Source(source.view, track, source.weights, judge(track, source.weights)))
+        judged.append(replace(source, track=track, score=judge(track, source.weights) - source.doubt, odd=None))
     return sorted(judged, key=_score, reverse=True)
 
 
@@ -213,6 +217,13 @@ def _related(source: Source, other: Source) -> bool:
     if (clock_ticks(source.track) is None) != (clock_ticks(other.track) is None):
         return False
     return locked(source.track, other.track) or keeps_time(source.track.beats.positions, other.track)
+
+
+def _part_of(source: Source, other: Source) -> bool:
+    """Whether a source is only some of the classes of another, as every second beat of bigeminy is."""
+    own, all_ = source.track.beats, other.track.beats
+    shared = nearest(own.positions, all_.positions)[1] < source.view.grid.before
+    return other.score > 0 and all_.n_classes > 1 and len(own) < len(all_) and bool(shared.mean() > 0.9)
 
 
 def _score(source: Source) -> float:
@@ -255,7 +266,8 @@ def _pulses(view: View) -> Steps[list[Guess]]:
         seeds, balance = steady_pulses(part.combined(weights[None]))
         tried.append((balance, Guess(seeds.moved(seeds.positions + span.start), weights[None])))
     tried.sort(key=lambda trial: -trial[0])
-    return [guess for balance, guess in tried[:LONE_CHANNELS] if balance > PROMISING]
+    doubt = float(np.log(max(len(tried) / LONE_CHANNELS, 1)))
+    return [replace(guess, doubt=doubt) for balance, guess in tried[:LONE_CHANNELS] if balance > PROMISING]
 
 
 def _power(view: View) -> Floats:

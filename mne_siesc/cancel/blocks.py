@@ -11,7 +11,7 @@ from .._base.pace import Pace
 from .._base.recording import Block, Recording, Signals, plan_blocks
 from .._base.threads import in_threads, serial_blas
 from ..beats.across_blocks import Series, too_short, with_neighbours_help
-from ..beats.concerns import Concern
+from ..beats.concerns import SUPPLY, Concern
 from ..beats.detection import Detection
 from ..beats.known import KnownHeart
 from ..beats.method import Method
@@ -154,7 +154,10 @@ class Cancellation:
     def _outcome(self, series: Series, tally: Tally, heart: Heart | None, records: list[BlockRecord]) -> Outcome:
         beats, lapses = series.beats, series.lapses
         coverage = concerns.coverage_of(records, lapses, self.recording.n_channels)
-        found = series.concerns(self.recording) if coverage.any() and self.given is None else []
+        found = series.concerns(self.recording) if coverage.any() else []
+        if self.given is not None:
+            advice = "Only the beats that were given are subtracted. Add any that are missing, or pass none."
+            found = [replace(concern, advice=advice) for concern in found if concern.advice == SUPPLY]
         found += concerns.of_channels(records, lapses, coverage, tally.locked_db()[1], tally.errors_db())
         if len(beats):
             advice = "If none is expected there, leave that out of picks=."

@@ -37,14 +37,17 @@ def marked_stretches(outcome: Outcome, names: Sequence[str], n_times: int, break
 
 def _of_channel(outcome: Outcome, channel: int, n_times: int, breaks: Ints) -> Iterator[tuple[str, str, Ints]]:
     records, whole = outcome.records, spans.as_spans([0, n_times])
+    gaps = spans.as_spans([])
     if records:
         held = spans.union(np.concatenate([record.block.pieces for record in records]))
-        gaps = [spans.between(held, 0, n_times), breaks, *(record.gaps[channel] for record in records)]
-        yield "gap", "no signal", spans.union(np.concatenate(gaps))
+        parts = [spans.between(held, 0, n_times), breaks, *(record.gaps[channel] for record in records)]
+        gaps = spans.union(np.concatenate(parts))
+    yield "gap", "no signal", gaps
+    heartless = heartless_spans(records, outcome.lapses, channel) if outcome.coverage[channel] else whole
+    otherwise = np.concatenate([spans.between(heartless, 0, n_times), spans.within(gaps, 0, n_times)])
+    yield "no heart", "no heartbeat found", spans.between(spans.union(otherwise), 0, n_times)
     if not outcome.coverage[channel]:
-        yield "no heart", "no heartbeat found", whole
         return
-    yield "no heart", "no heartbeat found", heartless_spans(records, outcome.lapses, channel)
     for concern in outcome.concerns:
         if concern.channels is None or channel in concern.channels:
             yield "concern", concern.cause, concern.spans if len(concern.spans) else whole

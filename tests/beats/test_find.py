@@ -7,7 +7,7 @@ from scipy.signal import resample_poly
 
 from mne_siesc import SIParams, find_beats
 
-from helpers import SFREQ, assert_same_beats, lags, mistakes, mixed, noise, qrs, tail, train, truth
+from helpers import SFREQ, assert_same_beats, lags, mistakes, mixed, noise, qrs, sinus, tail, train, truth
 
 
 @pytest.mark.parametrize(
@@ -64,14 +64,14 @@ def test_events_sit_on_the_peak_across_blocks():
 
 
 def test_landmark_does_not_hop_between_lobes_of_one_size():
-    beats, n = np.arange(500, 900_000, 800), 900_500
+    beats, n = sinus(500, 900_000, 800), 900_500
     balance = 1 + 0.05 * np.sin(2 * np.pi * np.arange(n) / 360_000)
     x = train(qrs(), beats - 15, n) * balance - train(qrs(), beats + 15, n) + 0.05 * noise(n)
     assert np.ptp(find_beats(x, SFREQ) - beats) <= 3
 
 
 def test_a_pause_stays_empty_and_an_early_beat_is_kept():
-    beats = np.sort(np.concatenate([np.arange(500, 20_000, 800), [7300], np.arange(23_700, 39_500, 800)]))
+    beats = np.sort(np.concatenate([sinus(500, 20_000, 800), [7300], sinus(23_700, 39_500, 800)]))
     assert_same_beats(find_beats(train(qrs(), beats, 40_000) + 2000 * truth().emg[0], SFREQ), beats)
 
 
@@ -118,7 +118,7 @@ def test_waves(wave, seconds, sign):
 
 def test_no_p_events_in_atrial_fibrillation():
     rng, n = np.random.default_rng(0), 40_000
-    beats, t_wave = np.cumsum(rng.integers(520, 1100, 44)), 0.25 * np.exp(-0.5 * (np.arange(-200, 201) / 45) ** 2)
+    beats, t_wave = np.cumsum(rng.integers(520, 1100, 49)), 0.25 * np.exp(-0.5 * (np.arange(-200, 201) / 45) ** 2)
     fibrillation = 0.06 * np.sin(np.cumsum(2 * np.pi * (6 + 12 * noise(n)) / SFREQ))
     x = train(qrs(), beats, n) + train(t_wave, beats + 250, n) + fibrillation + 0.005 * noise(n, 1)
     assert len(find_beats(x, SFREQ, wave="p")) == 0

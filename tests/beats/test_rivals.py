@@ -42,6 +42,7 @@ RIVALS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*a second rhythm, at 140 a minute")
 @pytest.mark.parametrize("kind", RIVALS)
 def test_a_rival_stays_and_the_heart_under_it_goes(kind):
     rival = HEIGHT * RIVALS[kind]
@@ -57,6 +58,7 @@ def test_a_rival_alone_is_left_alone(kind):
         assert_array_equal(cancel_ecg(x, SFREQ), x)
 
 
+@pytest.mark.filterwarnings("ignore:.*a second rhythm, at 140 a minute")
 @pytest.mark.parametrize("kind", ["footfalls", "pulses at 1.05 Hz", "discharges"])
 def test_one_more_channel_loses_no_heart(kind):
     faint = truth(60, ratio_db=8)

@@ -12,7 +12,7 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
 import numpy as np
-from scenes import hard_scene, scene
+from scenes import clock_scene, hard_scene, scene
 from scipy import optimize, special
 
 from mne_siesc._base.pace import HUMAN, Pace
@@ -26,7 +26,8 @@ from mne_siesc.sources.beat_list import nearest
 from mne_siesc.sources.slopes import View
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-N_SCENES, N_HARD_SCENES, N_FOLDS, N_THRESHOLDS = 14_000, 2000, 4, 12
+SCENES = {scene: 14_000, hard_scene: 2000, clock_scene: 1000}
+N_FOLDS, N_THRESHOLDS = 4, 12
 # Taking out what is no heart counts for so many hearts left in.
 HARM = 2.0
 DECAY = 5e-4
@@ -162,7 +163,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="replace the package's weights")
     arguments = parser.parse_args()
-    makers = [scene] * N_SCENES + [hard_scene] * N_HARD_SCENES
+    makers = [make for make, count in SCENES.items() for _ in range(count)]
     gathered = without_hidden_hearts(gather(make(seed, DATA) for seed, make in enumerate(makers)))
     print(f"A plain sum: {outcomes(gathered, left_out_scores(gathered, n_thresholds=0))}")
     report(gathered, left_out_scores(gathered))

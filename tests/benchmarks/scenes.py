@@ -55,7 +55,7 @@ def ectopic_heart(rng, n, data):
     return heart_in(record, x, first + start, rng)
 
 
-def retimed_heart(rng, n, data):
+def retimed_heart(rng, n, data, chances=(0.8, 0.1, 0.1)):
     """One patient's mean beat, in a sinus rhythm at any rate, in fibrillation, or paced by a clock."""
     record = one_of(rng, folder(data / one_of(rng, ["ludb", "ludb", "ludb", "ptb"])))
     sfreq, x = record["sfreq"], one_of(rng, record["data"])
@@ -64,7 +64,7 @@ def retimed_heart(rng, n, data):
     offsets = np.arange(-int(sfreq / 2), int(sfreq / 2))
     mean = signal.detrend(np.median([signal.detrend(x[mark + offsets]) for mark in marks], axis=0))
     mean = resampled(mean - np.median(mean), sfreq, OVERSAMPLING * SFREQ)
-    rhythm = rng.choice(["sinus", "fibrillation", "paced"], p=[0.8, 0.1, 0.1])
+    rhythm = rng.choice(["sinus", "fibrillation", "paced"], p=chances)
     interval = 60 / (rng.uniform(55, 100) if rhythm == "paced" else np.clip(80 * rng.lognormal(0, 0.4), 33, 210))
     t = np.linspace(-0.5, 0.5, len(mean))
     # At a high rate the P and T waves close in on a QRS that keeps its length.
@@ -204,3 +204,21 @@ def hard_scene(seed, data):
         x = x + log_uniform(rng, 6, 40) * RIVALS[kind](rng, len(x), SFREQ, data)
     x, sfreq = amplified(rng, x, muscle=True) if rng.random() < 0.5 else (x, SFREQ)
     return Scene(x, sfreq, np.rint(beats * sfreq / SFREQ).astype(int), kind, person)
+
+
+def clock_scene(seed, data):
+    """Something on a clock at a heart's rate: a paced heart, or a stimulator. Only the shape can tell."""
+    rng = np.random.default_rng(seed)
+    x, person = background(rng, int(SFREQ * rng.uniform(8, 30)), data, one_of(rng, ["muscle", "hold", "breaths"]))
+    beats, draw = np.zeros(0, dtype=int), rng.random()
+    if draw < 0.45:
+        clocked, beats, person = retimed_heart(rng, len(x), data, chances=(0, 0, 1))
+    elif draw < 0.6:
+        options = {"heart_rate": rng.uniform(50, 130), "variability": 0, "highpass": None, "n_channels": 2}
+        made = simulate_emg_ecg(len(x) / SFREQ, SFREQ, seed=rng, **options)
+        clocked, beats, person = one_of(rng, made.ecg), made.beats, "simulated"
+    else:
+        clocked = RIVALS["stimuli"](rng, len(x), SFREQ, data)
+    gain = 10 ** (-rng.uniform(-15, 5) / 20) * filtered(x, SFREQ, 20).std() / (filtered(clocked, SFREQ, 20).std() or 1)
+    x, sfreq = amplified(rng, x + gain * clocked, muscle=True)
+    return Scene(x, sfreq, np.rint(beats * sfreq / SFREQ).astype(int), "paced" if len(beats) else "stimuli", person)

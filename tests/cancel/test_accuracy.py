@@ -7,7 +7,7 @@ from scipy import signal
 
 from mne_siesc import cancel_ecg, find_beats
 
-from helpers import SFREQ, error, mixed, noise, qrs, train, truth
+from helpers import SFREQ, error, mixed, noise, qrs, sinus, train, truth
 
 
 def above(x, hertz):
@@ -67,7 +67,7 @@ def test_offset_drift_and_hum_stay_and_p_and_t_go(heart_rate):
 
 
 def test_hum_in_step_with_the_beats_stays_out_of_the_template():
-    beats, hum = np.arange(500, 39_500, 800), 0.5 * np.sin(2 * np.pi * 50 * np.arange(40_000) / SFREQ)
+    beats, hum = sinus(500, 39_500, 800) // 20 * 20, 0.5 * np.sin(2 * np.pi * 50 * np.arange(40_000) / SFREQ)
     kept = hum + 0.05 * noise(40_000)
     cleaned = cancel_ecg(kept + train(qrs(), beats, 40_000), SFREQ)
     assert cleaned @ hum / (hum @ hum) == pytest.approx(1, abs=0.005)
@@ -82,7 +82,7 @@ def test_a_shape_that_changes_with_posture_is_followed():
 
 
 def test_a_beat_seen_once_is_reduced():
-    beats, emg = np.setdiff1d(np.arange(500, 39_500, 800), [20_500]), 0.04 * noise(40_000)
+    beats, emg = np.delete(sinus(500, 39_500, 800), 25), 0.04 * noise(40_000)
     lone = train(-15 * np.gradient(qrs(0.02)), [20_200], 40_000)
     cleaned = cancel_ecg(train(qrs(), beats, 40_000) + lone + emg, SFREQ)
     assert np.sum((cleaned - emg)[20_000:20_400] ** 2) < 0.05 * np.sum(lone**2)
@@ -90,7 +90,7 @@ def test_a_beat_seen_once_is_reduced():
 
 def test_pacing_spikes_go_too():
     sfreq, n = 4000, 160_000
-    beats, spike = np.arange(2000, n - 2000, 3200), 3 * np.exp(-0.5 * (np.arange(-20, 21) / 2.0) ** 2)
+    beats, spike = sinus(2000, n - 2000, 3200), 3 * np.exp(-0.5 * (np.arange(-20, 21) / 2.0) ** 2)
     emg, spikes = 0.03 * noise(n), train(spike, beats - 160, n)
     cleaned = cancel_ecg(train(qrs(0.014, sfreq), beats, n) + spikes + emg, sfreq)
     assert np.sum((cleaned - emg) ** 2) < 0.05 * np.sum(spikes**2)
@@ -121,6 +121,7 @@ def test_paper_subtracts_the_mean_with_a_least_squares_gain():
     assert_allclose(cancel_ecg(x, SFREQ, beats=beats, method="paper"), twin, atol=0.01 * x.std())
 
 
+@pytest.mark.filterwarnings("ignore:.*beat-locked power left")
 def test_adaptive_beats_esc_which_beats_siesc():
     simulation = truth(60, ratio_db=5)
     choices = ({}, {"method": "paper", "beats": simulation.beats}, {"method": "paper"})

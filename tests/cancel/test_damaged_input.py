@@ -1,5 +1,7 @@
 """Arrays as they really come: with gaps, spikes and clipping, and in every container."""
 
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pandas as pd
@@ -24,7 +26,10 @@ def outside(start, stop, reach=1000):
 def test_a_gap_comes_back_as_it_was(length, value, method):
     x, gap = mixed(SIMULATION), slice(20_000, 20_000 + length)
     x[gap] = value
-    cleaned, found = cancel_ecg(x, SFREQ, method=method), find_beats(x, SFREQ, method=method)
+    # The published method leaves much of each beat, and says so.
+    with pytest.warns(RuntimeWarning, match="beat-locked power left") if method == "paper" else nullcontext():
+        cleaned = cancel_ecg(x, SFREQ, method=method)
+    found = find_beats(x, SFREQ, method=method)
     assert_array_equal(cleaned[gap], x[gap])
     assert not np.any((found >= gap.start + 60) & (found < gap.stop - 60))
     assert_same_beats(found, BEATS, ignoring=[(gap.start - 200, gap.stop + 200), tail(SIMULATION)])
@@ -143,10 +148,10 @@ def test_five_seconds_are_cleaned():
     assert error(cancel_ecg(mixed(SIMULATION)[:5000], SFREQ), EMG[:5000]) < 0.055
 
 
-@pytest.mark.parametrize("n_times", [1, 2, 3000])
+@pytest.mark.parametrize("n_times", [1, 2, 1900])
 def test_a_shorter_clip_is_unchanged(n_times):
     x = mixed(SIMULATION)[:n_times]
-    with pytest.warns(RuntimeWarning, match="takes at least 4 s. It is returned unchanged"):
+    with pytest.warns(RuntimeWarning, match="takes at least 2 s, or a fit from a longer one. It is returned unchanged"):
         assert_array_equal(cancel_ecg(x, SFREQ), x)
 
 
