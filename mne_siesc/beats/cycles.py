@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
@@ -20,6 +21,8 @@ BEFORE_SECONDS, AFTER_SECONDS = 0.34, 0.55
 RISE_SECONDS, FALL_SECONDS = 0.06, 0.12
 # A beat's claim on the far end of its window, and on its own QRS, which no neighbour's template may share.
 LEAST_CLAIM, QRS_CLAIM = 0.02, 20.0
+# A shift by a fraction of a sample spreads each sample about this far.
+RINGING = 4
 
 
 @dataclass(frozen=True)
@@ -125,8 +128,10 @@ class Cycles:
         weighted = residual * weights
         weighted *= self.shares
         sums = sum_by_class(weighted, self.starts, self.classes, self.sizes, self.length)
-        # Beside a gap the shifted sum rings on where there is next to no weight.
-        return sums * self.claim * self.window / np.maximum(totals, 1e-3 * totals.max(axis=1, keepdims=True)), totals
+        # Beside a gap the shifted sum rings on where there is next to no weight, and must not be scaled up to match.
+        nearby = sliding_window_view(np.pad(totals, ((0, 0), (RINGING, RINGING)), "edge"), 2 * RINGING + 1, axis=1)
+        divisors = np.maximum(totals, np.maximum(nearby.max(axis=2) / 3, 1e-3 * totals.max(axis=1, keepdims=True)))
+        return sums * self.claim * self.window / divisors, totals
 
     def without(self, x: Floats, templates: Floats) -> Floats:
         """A signal less each beat's template. An odd beat has none."""

@@ -230,3 +230,11 @@ def test_large_waves_that_favour_the_beats_stay_beside_a_faint_heart():
 def test_blinks_leave_no_offset_in_the_template():
     blinks = 4 * np.exp(-(((SECONDS - np.random.default_rng(2).uniform(0.5, 59.5, (20, 1))) / 0.08) ** 2)).sum(axis=0)
     assert left(ECG, EMG + HEIGHT * blinks, emg=EMG) < 0.045
+
+
+def test_a_small_class_whose_beats_all_have_a_hole():
+    beats, emg = np.arange(500, 39_500, 801), 0.04 * noise(40_000)
+    minor, ecg = np.isin(np.arange(len(beats)), [5, 18, 33]), train(qrs(), beats, 40_000)
+    x = ecg + emg
+    x[beats[minor, None] + np.arange(-3, 7)] = np.nan
+    assert error(x - estimate(x, beats, minor.astype(int))[0], emg, np.isfinite(x)) < 0.06
