@@ -96,6 +96,5 @@ def noise(shape, seed=0):
 def sinus(first, stop, interval, seed=0):
     """Beats about ``interval`` apart. Those exactly on a clock are taken for a stimulator's."""
     beats = np.arange(first, stop, interval)
-    return beats + np.rint(
-        interval * (0.02 * np.sin(1.3 * np.arange(len(beats))) + 0.005 * noise(len(beats), seed))
-    ).astype(int)
+    shares = 0.02 * np.sin(1.3 * np.arange(len(beats))) + 0.005 * noise(len(beats), seed)
+    return beats + np.rint(interval * shares).astype(int)

@@ -39,7 +39,7 @@ DISTINCT = 10.0
 # In log-odds of a heart: no search could do better than the first, and no refining could save the second.
 CERTAIN, HOPELESS = 3.0, -4.0
 # From here on, the search is only for what disturbs the heart.
-LIKELY = 2.0
+LIKELY = 1.0
 # A heart with no more flaws and oddities than this share of its beats has no rival worth a search.
 FEW = 0.03
 SWEEPS = 2
@@ -76,6 +76,13 @@ class Source:
         """Whether it is too clear to be an accident of the noise."""
         return median(self.track.beats.evidence) > DISTINCT
 
+    @property
+    def undisturbed(self) -> bool:
+        """Whether it is likely a heart, and next to nothing is amiss in it or stands out beside it."""
+        if self.odd is None or self.score < LIKELY or self.track.flaws > FEW:
+            return False
+        return len(self.odd.intruders) < max(2, FEW * len(self.track.beats) / 2)
+
     @cached_property
     def energy(self) -> float:
         """Of its typical wave, in the band of a QRS and over all the channels."""
@@ -97,7 +104,7 @@ def search(
         guesses.insert(0, Guess(hint, guesses[0].weights))
     sources, rest = yield from _peel(view, guesses, published, judge)
     chosen = yield from choose(view, sources, judge)
-    if not thorough or (chosen and chosen[0].score > CERTAIN):
+    if not thorough or (chosen and (chosen[0].score > CERTAIN or chosen[0].undisturbed)):
         return chosen
     # Components part the sources by themselves, and a channel alone shows more once they are off.
     faint = yield from _best_of(view, (yield from _pulses(view)), judge)
@@ -122,10 +129,10 @@ def _peel(view: View, guesses: list[Guess], params: SIParams, judge: Judge) -> S
         best = max(sources, key=_score)
         if not found.distinct or len(sources) == MAX_SOURCES:
             break
-        if best.score > 0 and found is not sources[0] and found.energy < NEGLIGIBLE * best.energy:
+        if best.score > 0 and len(sources) > 1 and found.energy < NEGLIGIBLE * best.energy:
             break
         intruders = _untracked(best, sources)
-        if best.odd and len(intruders) < 2 and best.track.flaws <= FEW:
+        if best.undisturbed or (best.odd and len(intruders) < 2 and best.track.flaws <= FEW):
             break
         yield
         rest = rest.without(waves_of(found.track, rest))
@@ -254,7 +261,7 @@ def _modes(view: View, params: SIParams, unpeeled: View | None = None) -> Steps[
         return []
     group = np.sort(ranked[:MAX_CHANNELS])
     seeds = yield from seed_beats(part.pick(group), contrast[group])
-    return [Guess(seeds.moved(seeds.positions + span.start), np.eye(len(strength))[group])]
+    return [Guess(seeds.moved(seeds.positions + span.start), np.eye(len(strength))[group], _doubt(len(ranked)))]
 
 
 def _pulses(view: View) -> Steps[list[Guess]]:
@@ -266,11 +273,14 @@ def _pulses(view: View) -> Steps[list[Guess]]:
         seeds, balance = steady_pulses(part.combined(weights[None]))
         tried.append((balance, Guess(seeds.moved(seeds.positions + span.start), weights[None])))
     tried.sort(key=lambda trial: -trial[0])
-    doubt = float(np.log(max(len(tried) / LONE_CHANNELS, 1)))
-    return [replace(guess, doubt=doubt) for balance, guess in tried[:LONE_CHANNELS] if balance > PROMISING]
+    return [replace(guess, doubt=_doubt(len(tried))) for balance, guess in tried[:LONE_CHANNELS] if balance > PROMISING]
 
 
 def _power(view: View) -> Floats:
     """Of each channel in the band of a QRS, over about the time that a mode of G** may stray from its wave."""
     band, reach = view.grid.samples(0.012), view.grid.samples(0.2)
     return np.array([smooth(smooth(x, band) ** 2, reach) for x in view.slopes])
+
+
+def _doubt(n_tried: int) -> float:
+    return float(np.log(np.clip(n_tried / LONE_CHANNELS, 1, LONE_CHANNELS)))

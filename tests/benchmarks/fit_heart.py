@@ -30,6 +30,8 @@ SCENES = {scene: 14_000, hard_scene: 2000, clock_scene: 1000}
 N_FOLDS, N_THRESHOLDS = 4, 12
 # Taking out what is no heart counts for so many hearts left in.
 HARM = 2.0
+# What users mostly have counts this many times: muscle with a heart, and real muscle or brain with none.
+USUAL = 2.0
 DECAY = 5e-4
 # A source is the heart if this share of its beats are the heart's, and it has that share of them.
 PURE, FULL = 0.85, 0.45
@@ -86,15 +88,18 @@ def gather(scenes):
     return Examples(*map(np.array, zip(*rows, strict=True)))
 
 
-def without_hidden_hearts(examples):
-    """Drop the faint, steady sources that count as no heart but likely are one.
+def without_lookalikes(examples):
+    """Drop the sources that count as no heart, but that are one or cannot be told from one.
 
-    They are the P or T wave of the scene's heart, or what the noise records still show of their subject's.
+    Faint, steady ones are the P or T wave of the scene's heart, or what the noise records still show of their
+    subject's. A click as low in pitch as a narrow QRS, in a heart's rhythm, has every trait of that QRS.
     """
     traits = Traits(*examples.traits.T)
     steady = (traits.regularity > 0.85) & (traits.jitter < np.log(0.07)) & (traits.wander > 1.5) & (traits.count > 2.4)
     possible = (examples.kinds == "noise") | np.isin(examples.scenes, examples.scenes[examples.hearts])
-    return examples.only(examples.hearts | ~(steady & possible & (traits.clarity < 2.3) & (traits.rate < 0.75)))
+    hidden = steady & possible & (traits.clarity < 2.3) & (traits.rate < 0.75)
+    low_click = steady & (examples.kinds == "ticks") & (traits.pitch < np.log(55))
+    return examples.only(examples.hearts | ~(hidden | low_click))
 
 
 def fit(examples, n_thresholds=N_THRESHOLDS, decay=DECAY):
@@ -103,6 +108,8 @@ def fit(examples, n_thresholds=N_THRESHOLDS, decay=DECAY):
     x = np.column_stack([(examples.traits - mean) / spread, np.ones(len(examples.traits))])
     groups = 2 * examples.scenes + examples.hearts
     counts = np.where(examples.hearts, 1 / np.bincount(groups)[groups], HARM / np.sqrt(np.bincount(groups)[groups]))
+    counts[examples.hearts & np.isin(examples.kinds, ("breaths", "hold"))] *= USUAL
+    counts[~examples.hearts & np.isin(examples.kinds, ("seizures", "clinical", "channels", "muscle"))] *= USUAL
     counts /= counts.sum()
 
     def unpacked(flat):
@@ -164,7 +171,7 @@ if __name__ == "__main__":
     parser.add_argument("--write", action="store_true", help="replace the package's weights")
     arguments = parser.parse_args()
     makers = [make for make, count in SCENES.items() for _ in range(count)]
-    gathered = without_hidden_hearts(gather(make(seed, DATA) for seed, make in enumerate(makers)))
+    gathered = without_lookalikes(gather(make(seed, DATA) for seed, make in enumerate(makers)))
     print(f"A plain sum: {outcomes(gathered, left_out_scores(gathered, n_thresholds=0))}")
     report(gathered, left_out_scores(gathered))
     if arguments.write:
