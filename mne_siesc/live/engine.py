@@ -15,14 +15,15 @@ from .tracker import Tracker
 HOP_SECONDS = 0.02
 # The times below are for an adult. This long after a sample, even a P wave's beat has ended: waiting gains no more.
 SETTLED_SECONDS = 0.5
-# The engine learns from at most this much of the past.
-MEMORY_SECONDS = 30.0
+# The engine first learns from this much, for in less a stimulator passes for a heart, and later from at most this much.
+FIRST_LOOK_SECONDS, MEMORY_SECONDS = 4.0, 30.0
 # The heart is lost after this long with no clear beat.
 LOST_SECONDS = 5.0
 # A heart that has just come back needs a short look, and a faint one a long look, which one try in so many takes.
 SHORT_LOOK_SECONDS, LONG_LOOKS = 6.0, 3
-# The engine learns afresh after this share of the time that it last learnt from, or after this time if that failed.
-RENEWAL, RETRY_SECONDS = 0.2, 0.5
+# After a study the engine rests for so many times as long as that took, but no longer than this share of the time
+# that it learnt from. After one that failed, it rests for this time.
+REST, RENEWAL, RETRY_SECONDS = 2.0, 0.2, 0.5
 # New knowledge waits for the end of a beat, when no guess is under way, but no longer than this.
 PATIENCE_SECONDS = 2.0
 # Beats are sought in as many channels as hold this much signal together, which keeps each step short.
@@ -112,8 +113,8 @@ class Learner:
         self.events: deque[float] = deque(maxlen=200)  # the stream's latest beats, in ticks
         self._study: Steps[Knowledge | None] | None = None
         self._ranked = np.arange(len(history))  # the channels, the most promising first
-        self._due = round(ticks.pace.min_seconds * ticks.sfreq)
-        self._earliest = self._studied_from = self._failures = 0
+        self._due = ticks.count(FIRST_LOOK_SECONDS)
+        self._earliest = self._studied_from = self._studied_to = self._failures = 0
         self._knows = False
 
     def step(self, tick: int) -> None:
@@ -126,9 +127,10 @@ class Learner:
             next(self._study)
         except StopIteration as done:
             self._study, self.learnt, self.learnt_at = None, done.value, tick
+            rest = min(REST * (tick - self._studied_to), RENEWAL * (self._studied_to - self._studied_from))
             if self.learnt is None:
-                self._failures += 1
-                self._due = tick + self.ticks.count(RETRY_SECONDS)
+                self._failures, rest = self._failures + 1, self.ticks.count(RETRY_SECONDS)
+            self._due = tick + round(rest)
 
     def take(self) -> Knowledge:
         """Hand over what has been learnt."""
@@ -154,6 +156,6 @@ class Learner:
         # The heart may be in channels that were not looked at. Every other try keeps to the best.
         passed = 0 if self._failures % 2 == 0 else (self._failures + 1) // 2 * n_detecting
         detecting = np.roll(self._ranked, -passed)[:n_detecting]
-        self._studied_from, self._due = tick - count, tick + round(RENEWAL * count)
+        self._studied_from, self._studied_to = tick - count, tick
         reported = np.array(self.events) - self._studied_from
         self._study = study(latest(self.history, tick, count), self.ticks, detecting, reported)
