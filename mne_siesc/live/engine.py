@@ -28,6 +28,8 @@ REST, RENEWAL, RETRY_SECONDS = 2.0, 0.2, 0.5
 PATIENCE_SECONDS = 2.0
 # Beats are sought in as many channels as hold this much signal together, which keeps each step short.
 DETECTED_SECONDS, MOST_DETECTED = 60.0, 8
+# One channel will do while its QRS has this energy, in units of the variance of its whitened noise.
+PLAIN = 300.0
 # One step of learning is taken in each hop for so many channels.
 CHANNELS_PER_STEP = 8
 # A hop that has run more Kalman filters than this leaves the step to the next, but one hop in so many never does.
@@ -115,7 +117,7 @@ class Learner:
         self._ranked = np.arange(len(history))  # the channels, the most promising first
         self._due = ticks.count(FIRST_LOOK_SECONDS)
         self._earliest = self._studied_from = self._studied_to = self._failures = 0
-        self._knows = False
+        self._knows = self._plain = False
 
     def step(self, tick: int) -> None:
         """Take one step, if any is due."""
@@ -139,6 +141,7 @@ class Learner:
         if not self._knows:
             self._knows, self._earliest = True, self._studied_from
         clearest = knowledge.heart.channels.tolist()
+        self._plain = (knowledge.heart.white_templates[clearest[0], 0] ** 2).sum() > PLAIN
         self._ranked = np.array(clearest + [row for row in self._ranked.tolist() if row not in clearest])
         return knowledge
 
@@ -153,6 +156,8 @@ class Learner:
         if not self._knows and self._failures % LONG_LOOKS != LONG_LOOKS - 1:
             count = min(count, self.ticks.count(SHORT_LOOK_SECONDS))
         n_detecting = min(self.ticks.count(DETECTED_SECONDS) // count, MOST_DETECTED)
+        if self._knows and self._plain and not self._failures:
+            n_detecting = 1
         # The heart may be in channels that were not looked at. Every other try keeps to the best.
         passed = 0 if self._failures % 2 == 0 else (self._failures + 1) // 2 * n_detecting
         detecting = np.roll(self._ranked, -passed)[:n_detecting]

@@ -191,9 +191,13 @@ def _in_samples(max_delay: Any, sfreq: float) -> int:
 @cache
 def _compile() -> None:
     """Run every kernel once, on a heart, a clock, a line and a gap, so that no chunk has to wait for a compiler."""
-    samples = np.arange(10_000)
-    beats, pulses = (samples % 700 - 350) / 12, (samples % 97 - 48) / 3
-    x = sum(size * phase * np.exp(-(phase**2) / 2) for size, phase in ((1, beats), (0.5, pulses)))
-    x = x + 0.1 * np.sin(samples / 3) + 0.02 * np.random.default_rng(0).standard_normal((1, len(samples)))
+    rng, samples = np.random.default_rng(0), np.arange(12_000)
+    x = 0.1 * np.sin(samples / 3) + 0.02 * rng.standard_normal((1, len(samples)))
+    pulses = (samples % 97 - 48) / 3
+    x += 0.5 * pulses * np.exp(-(pulses**2) / 2)
+    # A heart on a perfect clock, with no T wave, would be taken for a stimulator.
+    for beat in np.cumsum(rng.uniform(760, 840, 15)):
+        for lag, width, size in (-160, 22, 0.1), (-20, 6, -0.2), (0, 9, 1), (22, 8, -0.35), (260, 50, 0.25):
+            x += size * np.exp(-(((samples - beat - lag) / width) ** 2) / 2)
     x[:, 2000:2010] = np.nan
     Engine(1000.0, 1, Pace(*HUMAN), 0).push(x)
