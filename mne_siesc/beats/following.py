@@ -28,8 +28,8 @@ def with_all_shapes(
     if median(track.beats.evidence) < LEGIBLE:
         return track, Oddities.none()
     taken = Beats.merged(Beats.none(), *(rival.beats for rival in rivals)).positions
-    reach = track.view.grid.length
-    odd, grown = (odd or find_oddities(track)).away_from(taken, reach), False
+    grid = track.view.grid
+    odd, grown = (odd or find_oddities(track)).away_from(taken, grid), False
     for round_ in range(MAX_ROUNDS):
         yield
         beats = add_classes(track, odd)
@@ -54,5 +54,5 @@ def with_all_shapes(
         yield
         track = aligned(matches, beats, rhythm)
         yield
-        odd = find_oddities(track).away_from(taken, reach)
+        odd = find_oddities(track).away_from(taken, grid)
     return track, odd

@@ -20,6 +20,8 @@ QRS_SECONDS, FLANK_SECONDS = 0.12, 0.3
 MIN_PROMINENCE = 6.0
 # ...and its energy lies between these multiples of a known beat's.
 MIN_SIZE, MAX_SIZE = 0.15, 200.0
+# A rival's slow waves can spoil the fit of a beat this far away.
+RIVAL_SECONDS = 0.5
 # Anything with this share of a beat's energy can spoil the beats that it lands on.
 INTRUDER_SIZE = 0.3
 # A high-pass filter leaves little of a broad ventricular beat, so one that recurs well apart may be smaller.
@@ -42,9 +44,10 @@ class Oddities:
         """No oddities."""
         return cls(Beats.none(), np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
 
-    def away_from(self, positions: Floats, reach: int) -> "Oddities":
-        """Those further than ``reach`` from each of some sorted positions."""
-        far = nearest(self.beats.positions, positions)[1] > reach
+    def away_from(self, rivals: Floats, grid: Grid) -> "Oddities":
+        """Those that are not what peeling left of one of the sorted ``rivals``."""
+        reach = np.where(self.misfits < 0, grid.samples(QRS_SECONDS), grid.samples(RIVAL_SECONDS))
+        far = nearest(self.beats.positions, rivals)[1] > reach
         return replace(self, beats=self.beats[far], misfits=self.misfits[far])
 
     @property
