@@ -17,8 +17,8 @@ SAMPLES_PER_BEAT = 12
 # The three constants below are for an adult, and shrink with `Pace.scale`.
 # A QRS lasts about 0.1 s and has most of its power below 30 Hz.
 MIN_SFREQ = 64.0
-# Room for two beats at a resting rate.
-MIN_SECONDS = 2.0
+# Room for three beats at a resting rate. Two twitches that look alike are too common.
+MIN_SECONDS = 2.5
 # No ventricle fires again sooner at a slow rate, however low the top of ``heart_rate`` is set.
 REFRACTORY_SECONDS = 0.3
 

@@ -148,10 +148,10 @@ def test_five_seconds_are_cleaned():
     assert error(cancel_ecg(mixed(SIMULATION)[:5000], SFREQ), EMG[:5000]) < 0.055
 
 
-@pytest.mark.parametrize("n_times", [1, 2, 1900])
+@pytest.mark.parametrize("n_times", [1, 2, 2400])
 def test_a_shorter_clip_is_unchanged(n_times):
     x = mixed(SIMULATION)[:n_times]
-    with pytest.warns(RuntimeWarning, match="takes at least 2 s, or a fit from a longer one. It is returned unchanged"):
+    with pytest.warns(RuntimeWarning, match="takes at least 2.5 s, or a fit from a longer one. It is returned unchanged"):
         assert_array_equal(cancel_ecg(x, SFREQ), x)
 
 
