@@ -49,6 +49,7 @@ class Recording:
     breaks: Ints = field(default_factory=lambda: spans.as_spans([]))  # skipped spans; a join has no length
     suspect: Ints = field(default_factory=lambda: spans.as_spans([]))  # spans not to learn from
     triggers: Ints = field(default_factory=_no_samples)  # the sorted samples of the events that epochs were cut around
+    kinds: frozenset[str] = frozenset()  # the types of the channels, as MNE names them, where they are known
 
     @classmethod
     def of(cls, channels: NDArray[Any], sfreq: float) -> "Recording":
@@ -80,6 +81,7 @@ class Signals:
     original: Floats  # ``data`` before any lines and clocks were held aside
     clocks_hz: tuple[float, ...] = ()  # the rates of those clocks
     triggers: Ints = field(default_factory=_no_samples)
+    kinds: frozenset[str] = frozenset()
 
     @classmethod
     def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Signals":
@@ -127,7 +129,7 @@ class Block:
             data[:, end : end + self.guard] = np.nan
             suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
         signals = Signals.filled(data, recording.sfreq, np.concatenate(suspect))
-        return replace(signals, triggers=self.to_block(recording.triggers).astype(np.int64))
+        return replace(signals, triggers=self.to_block(recording.triggers).astype(np.int64), kinds=recording.kinds)
 
     def to_block(self, samples: Ints) -> Floats:
         """The positions in the block of those samples of the recording that it holds."""

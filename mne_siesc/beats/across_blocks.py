@@ -21,7 +21,7 @@ from .method import Method
 # Two blocks may place one beat this far apart, in an adult's seconds, and so on either side of their seam.
 SEAM_SECONDS = 0.1
 # A block teaches its neighbours from these log-odds on.
-TEACHES = 2.0
+TEACHES = 1.0
 
 
 class Analysed(Protocol):

@@ -29,6 +29,8 @@ from .search import Source, search
 PAUSE_EVIDENCE = 6.0
 # The score of a source that cannot be the heart, whatever its traits.
 RULED_OUT = -20.0
+# What a channel's type adds to a score. A broad, irregular QRS and a train of epileptic spikes look much alike.
+PRIORS = {"ecg": 2.0, "eeg": -0.5}
 # What it adds to a score to agree fully with a list of beats, or to have the shape of a known heart.
 CONFIRMED = 8.0
 # Of that, a known heart gets this much for each nat a second that its own shapes earn.
@@ -46,7 +48,8 @@ RESTLESS = 0.7
 def detect(signals: Signals, pace: Pace, params: SIParams | None = None) -> Steps[Detection]:
     """Find the beats of a block. There are none unless they pass for a heart's."""
     view = View.of(signals, pace)
-    sources = yield from search(view, params, _score)
+    prior = max((PRIORS.get(kind, 0.0) for kind in signals.kinds), default=0.0)
+    sources = yield from search(view, params, lambda track, weights: _score(track) + prior)
     yield
     return _detection(view, sources)
 
@@ -65,7 +68,7 @@ def detect_known(signals: Signals, pace: Pace, params: SIParams | None, known: K
 
     def judge(track: Track, weights: Floats) -> float:
         likeness = known.likeness(track, weights, view)
-        return _score(track, weights) + float(np.interp(likeness, (UNLIKE - 0.1, UNLIKE, ALIKE), (RULED_OUT, 0, most)))
+        return _score(track) + float(np.interp(likeness, (UNLIKE - 0.1, UNLIKE, ALIKE), (RULED_OUT, 0, most)))
 
     found = _detection(view, (yield from search(view, params, judge, matched)))
     if found.heart is None:
@@ -93,7 +96,7 @@ def detect_given(
     return locate(heart.view, beats.ranked(1), _best_channel(heart))
 
 
-def _score(track: Track, weights: Floats) -> float:
+def _score(track: Track) -> float:
     view = track.view
     evoked = follows_triggers(track.beats.positions, view.triggers, view.grid.samples(1.0))
     return RULED_OUT if evoked else heart_score(track)

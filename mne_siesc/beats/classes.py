@@ -18,6 +18,8 @@ MAX_CLASSES = 6
 MIN_LIKENESS = 0.75
 # A minor class with more `rivals` than this is made of artefacts.
 MAX_RIVALS = 0.25
+# Events that would fall in so many refractory periods by chance, and fall in as many times fewer, are one heart's.
+TELLING_CLASHES = 8.0
 # The waves of one beat keep their distance to within this time.
 LOCKED_SECONDS = 0.02
 # Two shapes may be matched to one beat this far apart.
@@ -106,8 +108,12 @@ def keeps_time(positions: Floats, track: Track) -> bool:
     grid, beats = track.view.grid, track.beats
     same = grid.samples(SAME_BEAT_SECONDS)
     distance = nearest(positions, beats.positions)[1]
-    if np.mean((distance > same) & (distance < grid.refractory)) > MAX_RIVALS or len(positions) > 2 * len(beats):
+    clashes = (distance > same) & (distance < grid.refractory)
+    if clashes.mean() > MAX_RIVALS or len(positions) > 2 * len(beats):
         return False
+    by_chance = np.count_nonzero(distance > same) * 2 * (grid.refractory - same) * len(beats) / track.view.n_recorded
+    if by_chance > TELLING_CLASHES and clashes.sum() < by_chance / TELLING_CLASHES:
+        return True
     others = beats[nearest(beats.positions, positions)[1] > same]
     return _keeps_time(positions, np.zeros(len(positions), dtype=bool), others, track.rhythm, track.view)
 

@@ -182,7 +182,7 @@ class Cancellation:
         if self.lead is None:
             return self.method.detect(signals, known.shapes if known else None)
         adaptive = replace(self.method, name="adaptive")
-        in_lead = adaptive.detect(adaptive.load(block, self.lead))
+        in_lead = adaptive.detect(adaptive.load(block, replace(self.lead, kinds=frozenset({"ecg"}))))
         placed = self.method.accept(signals, in_lead.beats, whole=False)
         return replace(in_lead, beats=placed.beats, heart=placed.heart).with_lapses_of_its_beats()
 
