@@ -31,6 +31,8 @@ PAUSE_EVIDENCE = 6.0
 RULED_OUT = -20.0
 # What a channel's type adds to a score. A broad, irregular QRS and a train of epileptic spikes look much alike.
 PRIORS = {"ecg": 2.0, "eeg": -0.5}
+# The score was fitted on people. Little else keeps a rodent's rate, and its QRS is briefer than ours scaled down.
+SMALL_PRIOR, SMALL_SCALES = 2.0, (0.3, 0.5)
 # What it adds to a score to agree fully with a list of beats, or to have the shape of a known heart.
 CONFIRMED = 8.0
 # Of that, a known heart gets this much for each nat a second that its own shapes earn.
@@ -49,6 +51,7 @@ def detect(signals: Signals, pace: Pace, params: SIParams | None = None) -> Step
     """Find the beats of a block. There are none unless they pass for a heart's."""
     view = View.of(signals, pace)
     prior = max((PRIORS.get(kind, 0.0) for kind in signals.kinds), default=0.0)
+    prior += float(np.interp(pace.scale, SMALL_SCALES, (SMALL_PRIOR, 0)))
     sources = yield from search(view, params, lambda track, weights: _score(track) + prior)
     yield
     return _detection(view, sources)

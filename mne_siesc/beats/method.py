@@ -25,7 +25,7 @@ N_PROBES, PROBE_SECONDS = 5, 20.0
 # The ranges that are offered when a slower one shows no heart: a rat's or a mouse's, and a rabbit's.
 FASTER = ((250, 800), (120, 400))
 # The log-odds from which such a range is offered, and beyond which one excerpt says no more.
-OFFERED, MOST_SCORE = 1.0, 8.0
+OFFERED, MOST_SCORE = 1.5, 8.0
 # That search is made only if one of so many channels has steady pulses with this balance of evidence a second.
 PROBED_CHANNELS, PULSING = 8, 2.0
 

@@ -176,8 +176,8 @@ def choose(view: View, sources: list[Source], judge: Judge) -> Steps[list[Source
         cleared = cleared.without(waves_of(rival.track, cleared.without(waves_of(best.track, cleared)), strays=True))
     if rivals or best is not sources[0]:
         best = (yield from pursue(cleared, Guess(best.track.beats, best.weights, best.doubt), judge)) or best
-    if rivals and first.score - best.score > SPOILT:
-        best = first
+    if rivals and (first.score - best.score > SPOILT or _lost_beats(first, best)):
+        best, rivals = first, []
     kin = [source.track for source in sources if source is not best and not locked(source.track, best.track)]
     track, odd = yield from with_all_shapes(best.track, best.odd, kin, [rival.track for rival in rivals])
     yield
@@ -224,6 +224,12 @@ def _related(source: Source, other: Source) -> bool:
     if (clock_ticks(source.track) is None) != (clock_ticks(other.track) is None):
         return False
     return locked(source.track, other.track) or keeps_time(source.track.beats.positions, other.track)
+
+
+def _lost_beats(before: Source, after: Source) -> bool:
+    """Whether untangling tore holes in a source, because one of its supposed rivals was made of its own beats."""
+    same = nearest(after.track.beats.positions, before.track.beats.positions)[1] < before.view.grid.before
+    return bool(same.mean() > 0.9) and after.track.flaws > before.track.flaws + 3 * FEW
 
 
 def _part_of(source: Source, other: Source) -> bool:
