@@ -72,7 +72,8 @@ def test_landmark_does_not_hop_between_lobes_of_one_size():
 
 def test_a_pause_stays_empty_and_an_early_beat_is_kept():
     beats = np.sort(np.concatenate([sinus(500, 20_000, 800), [7300], sinus(23_700, 39_500, 800)]))
-    assert_same_beats(find_beats(train(qrs(), beats, 40_000) + 2000 * truth().emg[0], SFREQ), beats)
+    with pytest.warns(RuntimeWarning, match="from 19.7 to 23.7 s: no heartbeat found"):
+        assert_same_beats(find_beats(train(qrs(), beats, 40_000) + 2000 * truth().emg[0], SFREQ), beats)
 
 
 def test_a_t_wave_taller_than_its_r_is_no_beat():

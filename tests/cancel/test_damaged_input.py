@@ -151,7 +151,9 @@ def test_five_seconds_are_cleaned():
 @pytest.mark.parametrize("n_times", [1, 2, 2400])
 def test_a_shorter_clip_is_unchanged(n_times):
     x = mixed(SIMULATION)[:n_times]
-    with pytest.warns(RuntimeWarning, match="takes at least 2.5 s, or a fit from a longer one. It is returned unchanged"):
+    with pytest.warns(
+        RuntimeWarning, match="takes at least 2.5 s, or a fit from a longer one. It is returned unchanged"
+    ):
         assert_array_equal(cancel_ecg(x, SFREQ), x)
 
 
