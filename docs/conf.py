@@ -4,17 +4,18 @@ import mne_siesc
 
 project, author, release = "mne-siesc", "The mne-siesc developers", mne_siesc.__version__
 copyright = author
-extensions = ["sphinx.ext.autodoc", "myst_parser", "numpydoc", "sphinx_gallery.gen_gallery"]
-exclude_patterns = ["_build"]
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "myst_parser", "numpydoc", "sphinx_gallery.gen_gallery"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 myst_heading_anchors = 2
 html_theme = "pydata_sphinx_theme"
-html_title = project
+html_title = f"{project} {release}"
 html_show_sourcelink = False
-html_sidebars = {"*": []}
+html_sidebars = {"**": []}
 html_theme_options = {"header_links_before_dropdown": 8}
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",

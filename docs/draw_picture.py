@@ -1,9 +1,46 @@
-"""Draw the README's picture: python docs/draw_picture.py"""
+"""Draw the pictures of the README and the guide: python docs/draw_picture.py DATA
 
+DATA is the folder of recordings that the benchmarks use.
+"""
+
+import sys
 from pathlib import Path
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
 
 import mne_siesc
 
-raw = mne_siesc.simulate_emg_ecg(ectopic=0.15, ratio_db=-3, seed=0).raw
-figure = mne_siesc.clean_ecg_siesc(raw, return_fit=True)[1].plot(show=False)
-figure.savefig(Path(__file__).with_name("before_after.png"), dpi=90)
+PICTURES = Path(__file__).with_name("pictures")
+
+
+def save(figure, name):
+    figure.savefig(PICTURES / name, dpi=100)
+
+
+def draw_respiratory(data):
+    """A real recording, cleaned without its ECG lead."""
+    raw = mne_siesc.read_raw(data / "real" / "respiratory_raw.fif").pick("emg")
+    _, fit = mne_siesc.clean_ecg_siesc(raw, return_fit=True)
+    print(fit.summary())
+    figure, axes = plt.subplots(3, sharex=True, figsize=(10, 3.8), layout="constrained")
+    fit.plot("EMG2", start=20, drift=False, axes=axes, show=False)
+    save(figure, "respiratory.png")
+    save(fit.plot_overview(show=False), "good.png")
+
+
+def draw_bad_result():
+    """A simulation in which an electrode comes loose for a while, and records only noise."""
+    raw = mne_siesc.simulate_emg_ecg(duration=84, seed=0).raw
+    noise = 2e-4 * np.random.default_rng(0).standard_normal(raw.n_times)
+    loose = (raw.times > 35) & (raw.times < 55)
+    damaged = mne.io.RawArray(np.where(loose, noise, raw.get_data()), raw.info)
+    _, fit = mne_siesc.clean_ecg_siesc(damaged, return_fit=True)
+    print(fit.summary())
+    save(fit.plot_overview(show=False), "bad.png")
+
+
+if __name__ == "__main__":
+    draw_respiratory(Path(sys.argv[1]))
+    draw_bad_result()

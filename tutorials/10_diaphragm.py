@@ -3,7 +3,7 @@ Clean diaphragm EMG in an MNE script
 ====================================
 
 One call takes the heartbeat out of the EMG channels of a Raw. Here the recording has two channels, no ECG lead, and
-some ventricular beats. With your own data, start from ``mne.io.read_raw``.
+some ventricular beats. With your own data, start from ``mne_siesc.read_raw``.
 """
 
 import mne
@@ -24,6 +24,11 @@ fit.plot("EMG 1")
 print(fit)
 for row in fit.summary():
     print(row)
+
+# %%
+# The overview shows the whole recording, with any stretch that needs a look shaded.
+
+fit.plot_overview()
 
 # %%
 # Each shape of beat has its own template.
