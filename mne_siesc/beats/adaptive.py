@@ -41,6 +41,8 @@ CREDIT = 1.5
 UNLIKE, ALIKE = 0.65, 0.9
 # A signal shorter than this, for an adult, has too few beats to judge. The known shapes alone must find them.
 BRIEF_SECONDS = 6.0
+# Muscle alone gives those shapes up to about this much evidence to spare in each second.
+NEEDED_A_SECOND = 1.5
 # A stretch with no beats is a lapse from this many usual intervals, and from this time for an adult.
 LAPSE_INTERVALS, LAPSE_SECONDS = 3.5, 3.0
 # A lapse is restless if the QRS band holds this share of the power that it holds where there are beats.
@@ -65,6 +67,7 @@ def detect_known(signals: Signals, pace: Pace, params: SIParams | None, known: K
         return Detection.of(matched)
     if view.n_recorded < grid.samples(BRIEF_SECONDS):
         enough = (len(matched) + 1) * grid.longest > view.n_recorded
+        enough &= balance > NEEDED_A_SECOND * view.n_recorded / grid.samples(1.0)
         return Detection(matched.moved(matched.positions * grid.factor) if enough else Beats.none(), known, CONFIRMED)
     # Noise that was aligned on a shape comes to look like it, so likeness counts only as far as the matches were real.
     most = min(CONFIRMED, CREDIT * balance * grid.samples(1.0) / view.n_recorded)

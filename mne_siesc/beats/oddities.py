@@ -24,6 +24,8 @@ MIN_SIZE, MAX_SIZE = 0.15, 200.0
 RIVAL_SECONDS = 0.5
 # Anything with this share of a beat's energy can spoil the beats that it lands on.
 INTRUDER_SIZE = 0.3
+# Smaller things count too if there are so many for each beat: they may be the heart, beneath a larger source.
+SWARM = 0.12
 # A high-pass filter leaves little of a broad ventricular beat, so one that recurs well apart may be smaller.
 MIN_CLASS_SIZE, APART_SECONDS = 0.03, 0.36
 # A shape that was never seen before may be an artefact, so rhythm has the last word.
@@ -83,13 +85,16 @@ def find_oddities(track: Track) -> Oddities:
     flanks = _flanks(power, at, grid)
     prominence = energy / width / (MIN_PROMINENCE * np.maximum(flanks, muscle) + TINY)
     evidence = 4 * np.log(np.min([prominence, energy / (MIN_SIZE * smallest), MAX_SIZE * largest / energy], axis=0))
-    intrudes = (energy / width > MIN_PROMINENCE * flanks) & (energy > INTRUDER_SIZE * smallest)
+    intrudes = energy / width > MIN_PROMINENCE * flanks
     beatlike = (prominence > 1) & (energy < MAX_SIZE * largest)
     waves = (intrudes | beatlike) & (misfits < 0)
     waves[waves] = on_waves(view, at[waves].astype(float), beats.positions, shares)
     waves |= (misfits < 0) & on_every_beat(grid, at.astype(float), beats.positions)
+    intrudes &= ~waves
+    if np.count_nonzero(intrudes & (misfits < 0)) < SWARM * len(beats):
+        intrudes &= energy > INTRUDER_SIZE * smallest
     odd, kept = Beats.at(at, ODD, np.minimum(evidence, MAX_ODD_EVIDENCE)), beatlike & ~waves
-    return Oddities(odd[kept], misfits[kept], shares, odd.positions[intrudes & ~waves])
+    return Oddities(odd[kept], misfits[kept], shares, odd.positions[intrudes])
 
 
 def _flanks(power: Floats, at: Ints, grid: Grid) -> Floats:

@@ -64,7 +64,7 @@ def test_a_rival_stays_and_the_heart_under_it_goes(kind):
     rival = HEIGHT * RIVALS[kind]
     x = mixed(SIMULATION) + rival
     # A pop several times the size of a QRS can hide the beat that it lands on.
-    hidden = [(at - 150, at + 150) for at in random_times(15, 1) * SFREQ] if kind == "pops" else []
+    hidden = [(at - 250, at + 250) for at in random_times(15, 1) * SFREQ] if kind == "pops" else []
     assert_same_beats(find_beats(x, SFREQ), BEATS, ignoring=[tail(SIMULATION), *hidden])
     assert error(cancel_ecg(x, SFREQ) - rival, EMG, slice(500, -500)) < MOST_ERROR.get(kind, 0.06)
 
@@ -82,6 +82,13 @@ def test_one_more_channel_loses_no_heart(kind):
     faint = truth(60, ratio_db=8)
     other = 1e-3 * (RIVALS[kind] + 0.01 * noise(len(SECONDS)))
     assert_same_beats(find_beats([other, mixed(faint)], SFREQ), faint.beats, ignoring=[tail(faint)])
+
+
+@pytest.mark.filterwarnings("ignore:.*a second rhythm")
+def test_the_heart_is_sought_beneath_a_larger_source_that_could_pass_for_it():
+    by_hand = np.cumsum(np.random.default_rng(0).uniform(0.8, 1.2, 58))
+    found = find_beats(mixed(SIMULATION) + 2 * HEIGHT * pulses(by_hand, 0.007), SFREQ)
+    assert_same_beats(found, BEATS, ignoring=[tail(SIMULATION)])
 
 
 def test_an_odd_wave_is_a_beat_only_if_the_rhythm_makes_room():
