@@ -11,7 +11,7 @@ import numpy as np
 from ._base.arrays import Floats
 from ._base.checks import as_numbers, warn_caller
 from ._base.gaps import fill_gaps
-from .beats.find import find_beats
+from .beats.find import find_beats, find_in_array
 from .cancel.batch import cancel_ecg
 
 __all__ = ["ecg_peaks", "emg_clean"]
@@ -124,7 +124,9 @@ def ecg_findpeaks(
     columns = [name for name in ("ECG_Clean", "ECG_Raw", "ECG") if name in getattr(ecg_cleaned, "columns", ())]
     x = _as_vector(ecg_cleaned[columns[0]] if columns else ecg_cleaned, "ecg_cleaned")
     signal, options = _left_for_peaks.get((lambda: None, {}))
-    peaks = find_beats(x, sampling_rate, **options | kwargs if signal() is ecg_cleaned else kwargs)
+    kwargs = options | kwargs if signal() is ecg_cleaned else kwargs
+    peaks, notes = find_in_array(x, sampling_rate, frozenset({"ecg"}), **kwargs)
+    warn_caller(notes)
     if show:
         _theirs("events_plot")(peaks, x)
     return {"ECG_R_Peaks": peaks}

@@ -54,6 +54,7 @@ def assert_sorted_within(samples, n_times):
     assert np.all(np.diff(samples, prepend=-1, append=n_times) > 0)
 
 
+@pytest.mark.filterwarnings("ignore:Check .*:RuntimeWarning")
 @settings(max_examples=150)
 @given(recordings(), st.sampled_from(["adaptive", "adaptive", "paper"]), st.sampled_from(["qrs", "p", "t"]))
 def test_arrays(recording, method, wave):

@@ -1,6 +1,7 @@
 """Find heartbeats in an array."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,11 +72,24 @@ def find_beats(
     >>> len(find_beats(truth.raw.get_data(), 2000)) == len(truth.beats)
     True
     """
-    choice = Method.checked(method, heart_rate, params, sfreq)
-    channels = as_channels(x)
-    samples, notes = find_in(Recording.of(channels, sfreq), choice, wave, numbered(len(channels)))
+    samples, notes = find_in_array(x, sfreq, method=method, wave=wave, heart_rate=heart_rate, params=params)
     warn_caller(notes)
     return samples
+
+
+def find_in_array(
+    x: ArrayLike,
+    sfreq: float,
+    kinds: frozenset[str] = frozenset(),
+    *,
+    method: str = "adaptive",
+    wave: str = "qrs",
+    heart_rate: tuple[float, float] = HUMAN,
+    params: SIParams | None = None,
+) -> tuple[Ints, list[str]]:
+    """`find_beats` for channels of known ``kinds``, with what the user should be told."""
+    choice, channels = Method.checked(method, heart_rate, params, sfreq), as_channels(x)
+    return find_in(replace(Recording.of(channels, sfreq), kinds=kinds), choice, wave, numbered(len(channels)))
 
 
 def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str]) -> tuple[Ints, list[str]]:
