@@ -4,7 +4,7 @@ from functools import partial
 
 import mne_siesc
 
-from peers import as_raw
+from peers import CLEANERS, as_raw
 
 
 def clean(x, sfreq, **options):
@@ -22,6 +22,28 @@ def screen(leads, sfreq, **options):
 
 OUR_CLEANERS = {"mne-siesc": clean, "SIESC as published": partial(clean, method="paper")}
 OUR_DETECTORS = {"mne-siesc": find, "SIESC as published": partial(find, method="paper")}
+
+
+def forgiving(method, on_crash):
+    """A peer that crashes on a recording is scored as if it had done nothing there."""
+
+    def run(x, sfreq):
+        try:
+            return method(x, sfreq)
+        except ImportError:
+            raise
+        except Exception:
+            return on_crash(x)
+
+    return run
+
+
+def joined(ours, theirs, with_peers, on_crash):
+    return ours | {name: forgiving(peer, on_crash) for name, peer in theirs.items() if with_peers}
+
+
+def cleaners(with_peers):
+    return joined(OUR_CLEANERS, CLEANERS, with_peers, lambda x: x)
 
 
 def print_table(title, columns, rows):

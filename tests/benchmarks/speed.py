@@ -24,7 +24,7 @@ from recordings import filtered, folder, regular, resampled
 SFREQ = 2000.0
 
 
-def best_seconds(function, *arguments, tries=7, budget=20):
+def best_seconds(function, *arguments, tries=7, budget=3):
     times = []
     while len(times) < tries and sum(times) < budget:
         start = time.perf_counter()
@@ -53,37 +53,65 @@ def ladder(data):
     print_table("A minute at 2 kHz", columns, ((name, row(name)) for name in ("EMG1", "EMG2")))
 
 
-def against_peers(data):
+def against_peers(title, methods, data):
     x = np.tile(minute(data), 10)
     highpass = partial(filtered, cutoff=20)
-    for title, methods in (
-        ("Find", OUR_DETECTORS | peers.DETECTORS),
-        ("Find and remove", OUR_CLEANERS | peers.CLEANERS),
-    ):
-        times = (
-            (name, best_seconds(method, x, SFREQ), best_seconds(highpass, x, SFREQ)) for name, method in methods.items()
-        )
-        rows = ((name, (1000 * seconds, seconds / unit)) for name, seconds, unit in times)
-        print_table(f"{title}: 10 min at 2 kHz", ["ms", "High-pass filters"], rows)
+
+    def row(method):
+        method(x[: int(20 * SFREQ)], SFREQ)
+        seconds = best_seconds(method, x, SFREQ)
+        return 1000 * seconds, seconds / best_seconds(highpass, x, SFREQ)
+
+    rows = ((name, row(method)) for name, method in methods.items())
+    print_table(f"{title}: 10 min at 2 kHz", ["ms", "High-pass filters"], rows)
+
+
+def find(data):
+    against_peers("Find", OUR_DETECTORS | peers.DETECTORS, data)
+
+
+def remove(data):
+    against_peers("Find and remove", OUR_CLEANERS | peers.CLEANERS, data)
+
+
+def threads(data):
+    raw = peers.as_raw(np.tile(minute(data, 8), 10), SFREQ)
+    one, two = (best_seconds(partial(mne_siesc.clean_ecg_siesc, raw, n_jobs=n, verbose="error")) for n in (1, 2))
+    columns = ["n_jobs=1, s", "n_jobs=2, s", "Times faster"]
+    print_table("10 min at 2 kHz", columns, [("8 channels", [one, two, one / two])])
+
+
+def no_heart(data):
+    mixture = next(m for m in regular(data, -5) if m.sfreq == SFREQ)
+    hearted, alone = (best_seconds(mne_siesc.cancel_ecg, x, SFREQ, tries=20) for x in (mixture.mixed, mixture.emg))
+    columns = ["With a heart, ms", "With none, ms", "Times slower"]
+    print_table("A minute at 2 kHz", columns, [("EMG", [1000 * hearted, 1000 * alone, alone / hearted])])
 
 
 def scaling(data):
-    kinds = {
-        "EMG with ECG": minute(data),
-        "White noise": np.random.default_rng(0).standard_normal(120_000),
-        "Flat": np.ones(120_000),
-    }
-    lengths = (10, 100, 1000)
+    kinds = {"EMG with ECG": minute(data), "White noise": np.random.default_rng(0).standard_normal(120_000)}
+    lengths = (3, 30, 300)
 
     def row(x):
-        return [1000 * best_seconds(mne_siesc.cancel_ecg, np.tile(x, n), SFREQ, tries=3, budget=5) / n for n in lengths]
+        return [1000 * best_seconds(mne_siesc.cancel_ecg, np.tile(x, n), SFREQ, tries=3) / n for n in lengths]
 
     print_table("Cleaning, ms per minute", [f"{n} min" for n in lengths], ((name, row(x)) for name, x in kinds.items()))
-    raw = peers.as_raw(np.tile(minute(data, 8), 30), SFREQ)
-    runs = (partial(mne_siesc.clean_ecg_siesc, raw, n_jobs=n, verbose="error") for n in (1, 2))
-    print_table(
-        "8 channels for 30 min", ["n_jobs=1", "n_jobs=2"], [("Seconds", [best_seconds(run, tries=3) for run in runs])]
-    )
+
+
+def lazy(data):
+    """Each minute is another patient's, so that no block is like the one before it."""
+    minutes = [m.mixed / m.mixed.std() for m in regular(data, -5) if m.sfreq == SFREQ]
+    x = np.resize(np.concatenate(minutes), int(3 * 3600 * SFREQ))
+    with tempfile.TemporaryDirectory() as temporary:
+        source, target = Path(temporary, "hours_raw.fif"), Path(temporary, "clean_raw.fif")
+        peers.as_raw([x, x + np.random.default_rng(0).normal(0, 0.3, len(x))], SFREQ).save(source, verbose="error")
+        raw = mne.io.read_raw_fif(source, verbose="error")
+        mne_siesc.clean_ecg_siesc(raw, lazy=True, verbose="error").save(target, fmt="double", verbose="error")
+        in_memory = mne_siesc.clean_ecg_siesc(raw, verbose="error").get_data()
+        difference = np.abs(mne.io.read_raw_fif(target, verbose="error").get_data() - in_memory).max()
+        changed = 100 * np.mean(in_memory != raw.get_data())
+    columns = ["Samples changed by cleaning, %", "Largest difference, in the signal's SD"]
+    print_table("3 h of 2 channels at 2 kHz", columns, [("Lazy against in memory", [changed, difference])])
 
 
 def start_up(data):
@@ -128,7 +156,8 @@ def screening(data):
 
 
 def main():
-    parts = {part.__name__: part for part in (ladder, against_peers, scaling, start_up, whole_night, screening)}
+    every = (find, remove, threads, no_heart, scaling, start_up, ladder, screening, lazy, whole_night)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of recordings")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")
