@@ -71,7 +71,9 @@ def test_simulated_fetus():
 @needs_data
 def test_real_fetus():
     abdomen, beats = load("fetal/r01")
-    assert f1(fetal_beats(abdomen), beats, 1000) > 0.98
+    with pytest.warns(RuntimeWarning, match="a second rhythm, at 12[0-9] a minute"):
+        found = fetal_beats(abdomen)
+    assert f1(found, beats, 1000) > 0.98
 
 
 @needs_data

@@ -11,7 +11,7 @@ from mne_siesc import StreamingCanceller, cancel_ecg, clean_ecg_siesc, find_bad_
 from helpers import as_raw, noise, truth
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(No heartbeat|The recording|The heart rate|A heartbeat|Too few heartbeats):RuntimeWarning"
+    "ignore:(No heartbeat|The recording|The heart rate|A heartbeat|Too few heartbeats|Check ):RuntimeWarning"
 )
 shares = st.floats(0, 1)
 DAMAGE = {
@@ -54,7 +54,6 @@ def assert_sorted_within(samples, n_times):
     assert np.all(np.diff(samples, prepend=-1, append=n_times) > 0)
 
 
-@pytest.mark.filterwarnings("ignore:Check .*:RuntimeWarning")
 @settings(max_examples=150)
 @given(recordings(), st.sampled_from(["adaptive", "adaptive", "paper"]), st.sampled_from(["qrs", "p", "t"]))
 def test_arrays(recording, method, wave):
