@@ -65,7 +65,9 @@ def find_oddities(track: Track) -> Oddities:
     band, width = grid.samples(BAND_SECONDS), grid.samples(QRS_SECONDS)
     residual = white.signal - templates.render(beats, view)
     sizes = np.array([[(smooth(shape, band) ** 2).sum() for shape in shapes] for shapes in templates.shrunk])
-    shares = templates.quality / (templates.quality.sum() + TINY)
+    # A template that has shrunk to next to nothing is no yardstick: beside it, all of its channel's noise is huge.
+    says = templates.quality * templates.kept[0] ** 2
+    shares = says / (says.sum() + TINY)
     weights = shares / (sizes[0] + TINY**0.5)
     smallest, largest = (sizes @ weights).min() + TINY, (sizes @ weights).max()
     power = weights @ np.array([smooth(x, band) ** 2 for x in residual])

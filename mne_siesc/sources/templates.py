@@ -87,9 +87,14 @@ class Templates:
         return quality((self.shapes[0] ** 2).sum(axis=1), self.errors[0], rest)
 
     @property
+    def kept(self) -> Floats:
+        """The share of each shape that is not put down to noise: (n_classes, n_channels)."""
+        return np.maximum(1 - 1.5 * self.errors / ((self.shapes**2).sum(axis=2) + TINY), 0)
+
+    @property
     def shrunk(self) -> Floats:
         """The shapes, scaled down as far as they are noise. So a channel without a heart has no say."""
-        return self.shapes * np.maximum(1 - 1.5 * self.errors / ((self.shapes**2).sum(axis=2) + TINY), 0)[..., None]
+        return self.shapes * self.kept[..., None]
 
     def render(self, beats: Beats, view: View) -> Floats:
         """The signal that the beats account for."""
