@@ -11,7 +11,8 @@ from mne_siesc import StreamingCanceller, cancel_ecg, clean_ecg_siesc, find_bad_
 from helpers import as_raw, noise, truth
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(No heartbeat|The recording|The heart rate|A heartbeat|Too few heartbeats|Check ):RuntimeWarning"
+    "ignore:(No heartbeat|The recording|The heart rate|A heartbeat|Too few heartbeats|Check ):RuntimeWarning",
+    "ignore:(The|What the) stream:RuntimeWarning",
 )
 shares = st.floats(0, 1)
 DAMAGE = {

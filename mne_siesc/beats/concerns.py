@@ -55,13 +55,18 @@ def when(stretches: Ints, sfreq: float) -> str:
     return ", ".join(times) + (f" and {len(stretches) - MOST_TIMES} more times" if len(stretches) > MOST_TIMES else "")
 
 
+def contenders(detection: Detection) -> list[float]:
+    """The rate a minute of each source that was not chosen, but could have been the heart."""
+    return [rival.per_minute for rival in detection.rivals if rival.score > POSSIBLE]
+
+
 def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
     """Where the choice of the heart is in doubt, and where it stops in the midst of strong activity."""
     doubtful, contested, restless, rates = [], [], [], []
     for block, detection in found:
         if len(detection.beats):
             doubtful += [(block.start, block.stop)] * (detection.score < DOUBTFUL)
-            others = [rival.per_minute for rival in detection.rivals if rival.score > POSSIBLE]
+            others = contenders(detection)
             contested += [(block.start, block.stop)] * bool(others)
             rates += others
             restless += block.own_spans(detection.lapses[detection.restless]).tolist()

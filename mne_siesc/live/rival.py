@@ -26,8 +26,10 @@ SEEDS = 3
 ALIKE, SMALLEST = 0.7, 0.3
 # A rival with under this share of the energy of a QRS cannot be taken for one.
 FAINTEST = 0.1
-# One this like a class of the heart, in shape and size, is beats that were missed.
+# One this like a class of the heart, in shape and size, is beats that were missed...
 MISSED = 0.9
+# ...unless this share of it comes too near to other beats for one heart to have made both.
+CROWDED = 0.15
 # A channel shows the rival if its mean wave has this many times the energy that noise would leave in it.
 STRICTNESS = 3.0
 
@@ -67,11 +69,12 @@ def find_rival(rest: Floats, templates: Floats, beats: Floats, ticks: Ticks) -> 
     yield
     wave = _mean(cut(x, best.positions - reach, 2 * reach + 1), best.sizes)
     best = _like(wave, x, energy, ticks)
+    distances = nearest(best.positions, beats)[1]
     # What comes only with the beats is what their templates left.
-    apart = np.count_nonzero(nearest(best.positions, beats)[1] > reach)
-    if apart < max(2, len(best.positions) / 2) or wave @ wave < least or any(_same(wave, heart) for heart in hearts):
+    if np.count_nonzero(distances > reach) < max(2, len(distances) / 2) or wave @ wave < least:
         return None
-    return best
+    missed_beats = np.mean(distances < ticks.length) < CROWDED and any(_same(wave, heart) for heart in hearts)
+    return None if missed_beats else best
 
 
 def rival_template(rest: Floats, waves: Waves, ticks: Ticks) -> Floats | None:

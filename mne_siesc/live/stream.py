@@ -27,8 +27,8 @@ class StreamingCanceller:
     with each chunk, so the canceller follows a changing shape and recovers from gaps, saturation and loose leads.
     The output depends on no input later than the delay allows, and not on how the input is cut into chunks.
 
-    After 5 s with no clear beat it subtracts nothing, sets `lost`, and gives a ``RuntimeWarning``. That is shown, and
-    not raised, even where warnings are errors.
+    After 5 s with no clear beat it subtracts nothing, sets `lost`, and gives a ``RuntimeWarning``. It gives one too
+    when it is first `in_doubt`. They are shown, and not raised, even where warnings are errors.
 
     Parameters
     ----------
@@ -80,12 +80,18 @@ class StreamingCanceller:
         self.delay = _in_samples(max_delay, self.sfreq)
         self._engine = Engine(self.sfreq, self.n_channels, pace, self.delay)
         self.beats: Ints = np.zeros(0, dtype=np.int64)
+        self._told_doubt = False
         _compile()
 
     @property
     def ready(self) -> bool:
         """Whether the beat has been learnt and is being subtracted."""
         return self._engine.tracker is not None
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether what has lately been subtracted may be something other than the heart."""
+        return self._engine.learner.in_doubt
 
     @property
     def lost(self) -> bool:
@@ -129,6 +135,7 @@ class StreamingCanceller:
         length = max(self.delay, engine.ticks.count(SETTLED_SECONDS) * engine.ticks.factor)
         out = engine.push(np.full((self.n_channels, length), np.nan), learning=False)[:, : self.delay]
         self._engine = Engine(self.sfreq, self.n_channels, engine.ticks.pace, self.delay)
+        self._told_doubt = False
         self._report([beat for beat in engine.confirmed if beat < end])
         return out
 
@@ -155,6 +162,13 @@ class StreamingCanceller:
             _warn(
                 f"The stream has lost the heart: no clear beat since {engine.losses.pop(0) / self.sfreq:.1f} s. "
                 "The signal passes through unchanged until it is found again. Check the electrodes."
+            )
+        if self.in_doubt and not self._told_doubt:
+            self._told_doubt, rate = True, engine.learner.second_rhythm
+            cause = f": a second rhythm, at {rate:.0f} a minute, could be the heart" if rate else ""
+            _warn(
+                f"What the stream took for the heart at {engine.now / self.sfreq:.1f} s may be something else{cause}. "
+                "Look at it. To choose, pass a narrower heart_rate=, or other channels."
             )
         patience = UNFOUND_SECONDS * engine.ticks.pace.scale
         if start < patience * self.sfreq <= engine.now and not (self.ready or self.lost):

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._base.arrays import Bools, Floats
 from .._base.gaps import fill_gaps
-from .learning import MOST_CLASSES, Knowledge
 from .posterior import CLEAR, EVENT, MASS, MOST_PRESENT, Belief, Feed, Prior, update
+from .study import MOST_CLASSES, Knowledge
 from .ticks import Ticks, latest
 from .variation import N_SHAPES
 
@@ -13,6 +13,8 @@ from .variation import N_SHAPES
 WAVES_SECONDS = 1.0
 # A beat is reported once the guesses that have ended hold this much chance, or gain less than this in a hop.
 CERTAIN, STILL_GAINING = 0.9, 0.02
+# Guesses that hold less than this chance together can be dropped.
+UNDER_WAY = 0.1
 
 
 class Tracker:
@@ -35,6 +37,11 @@ class Tracker:
     def load(self) -> int:
         """How many Kalman filters weigh the heart's guesses just now."""
         return int(np.count_nonzero(self._heart.chance)) * self._priors[0].n_judges
+
+    @property
+    def idle(self) -> bool:
+        """Whether neither a beat nor a wave of the rival is likely to be under way."""
+        return bool(self._heart.chance.sum() + self._rival.chance.sum() < UNDER_WAY)
 
     def ended_beat(self, tick: int) -> float | None:
         """The event of a beat whose guesses have just ended, in ticks. Call it once a hop."""

@@ -14,7 +14,6 @@ import mne
 import numpy as np
 
 import mne_siesc
-from mne_siesc.raw.computed import ComputedRaw
 
 import peers
 from common import OUR_CLEANERS, OUR_DETECTORS, print_table, screen
@@ -128,27 +127,6 @@ def start_up(data):
     print_table("Start-up", ["Import", "Command, first run", "Command, later"], [("Seconds", [added, cold, warm])])
 
 
-def whole_night(data):
-    """The command runs in a process of its own, whose peak memory Linux reports."""
-    x, n_times = minute(data, 8), int(8 * 3600 * SFREQ)
-    script = (
-        "import sys; from mne_siesc.__main__ import main; status = main(sys.argv[1:]);"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]); sys.exit(status)"
-    )
-    with tempfile.TemporaryDirectory() as temporary:
-        source = Path(temporary, "night_raw.fif")
-        like = mne.io.RawArray(np.broadcast_to(0.0, (8, n_times)), mne.create_info(8, SFREQ, "emg"), verbose="error")
-        ComputedRaw(like, lambda start, stop: x[:, np.arange(start, stop) % x.shape[1]]).save(source, verbose="error")
-        start = time.perf_counter()
-        printed = subprocess.check_output([sys.executable, "-c", script, source], text=True, stderr=subprocess.DEVNULL)
-        seconds = time.perf_counter() - start
-    print_table(
-        "8 h of 8 channels at 2 kHz",
-        ["Seconds", "Peak memory, MB"],
-        [("FIF to FIF", [seconds, int(printed.split()[-1]) / 1000])],
-    )
-
-
 def screening(data):
     leads = folder(data / "ptb")[0]["data"][:, :10_000]
     times = [1000 * best_seconds(screen, resampled(leads, 1000, sfreq), sfreq) for sfreq in (200, 1000)]
@@ -156,7 +134,7 @@ def screening(data):
 
 
 def main():
-    every = (find, remove, threads, no_heart, scaling, start_up, ladder, screening, lazy, whole_night)
+    every = (find, remove, threads, no_heart, scaling, start_up, ladder, screening, lazy)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of recordings")

@@ -11,7 +11,7 @@ from scipy.stats import t as student
 from mne_siesc._base.pace import Pace
 from mne_siesc.live import posterior as p
 from mne_siesc.live.delay_line import JUMP, Line, give_out, take_in
-from mne_siesc.live.learning import Knowledge
+from mne_siesc.live.study import Knowledge
 from mne_siesc.live.ticks import KNOTS, Ticks
 from mne_siesc.live.tracker import Tracker
 

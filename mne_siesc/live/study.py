@@ -11,6 +11,7 @@ from .._base.recording import Signals
 from .._base.steps import Steps
 from .._base.windows import add_rows
 from ..beats.adaptive import detect
+from ..beats.detection import Detection
 from ..sources.aside import hold_aside
 from ..sources.beat_list import ODD, Beats, nearest
 from .posterior import Prior
@@ -36,6 +37,14 @@ class Knowledge:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """The outcome of a study that found a heart."""
+
+    knowledge: Knowledge
+    detection: Detection  # in the ticks studied
+
+
+@dataclass(frozen=True)
 class Channel:
     """A channel that shows the heart."""
 
@@ -45,7 +54,7 @@ class Channel:
     rest: Floats  # less the heart, the lines and the clocks
 
 
-def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> Steps[Knowledge | None]:
+def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> Steps[Finding | None]:
     """Learn from a copy of the recent ticks. There is nothing to know if they show no heart.
 
     The beats are sought in the channels ``detecting``. ``reported`` are the stream's own beats, in those ticks.
@@ -54,7 +63,8 @@ def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> S
     for row in np.sort(detecting).tolist():
         held[row] = yield from _hold_aside(history[row], ticks)
     yield
-    beats = (yield from detect(_joined(list(held.values())), ticks.pace)).beats
+    detection = yield from detect(_joined(list(held.values())), ticks.pace)
+    beats = detection.beats
     if len(beats) < 3 or not beats.n_classes:
         return None
     beats, channels = _in_classes(beats), {}
@@ -69,7 +79,7 @@ def study(history: Floats, ticks: Ticks, detecting: Ints, reported: Floats) -> S
     waves = yield from _strongest_rival([channels[row] for row in judges], beats, ticks)
     knowledge = yield from _learn_priors(channels, len(history), beats, waves, ticks)
     knowledge.heart.events[:] += _marks(beats, reported, ticks)
-    return knowledge
+    return Finding(knowledge, detection)
 
 
 def _hold_aside(x: Floats, ticks: Ticks) -> Steps[Signals]:
