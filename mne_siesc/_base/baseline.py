@@ -4,6 +4,7 @@ import numpy as np
 
 from .arrays import Bools, Floats
 from .filters import smooth
+from .jit import kernel
 from .noise import TINY, frame_sums, running_median
 
 # The baseline is smoothed this far each way (for an adult), which leaves alone a heart's fundamental at 1 Hz.
@@ -32,5 +33,14 @@ def baseline(x: Floats, recorded: Bools, adult_second: float) -> Floats:
 
 def ramps(knots: Floats, length: int, n_times: int) -> Floats:
     """Straight lines between values that stand at the edges of frames of ``length`` samples."""
-    lines = np.array([np.ones(length), (np.arange(length) + 0.5) / length])
-    return (np.column_stack([knots[:-1], np.diff(knots)]) @ lines).ravel()[:n_times]
+    out = np.empty((len(knots) - 1, length))
+    _draw_ramps(knots, (np.arange(length) + 0.5) / length, out)
+    return out.ravel()[:n_times]
+
+
+@kernel
+def _draw_ramps(knots: Floats, shares: Floats, out: Floats) -> None:
+    for frame in range(len(out)):
+        start, rise = knots[frame], knots[frame + 1] - knots[frame]
+        for i in range(len(shares)):
+            out[frame, i] = start + rise * shares[i]

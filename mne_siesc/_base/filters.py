@@ -19,7 +19,7 @@ TILE = 512
 
 def correlate(x: Floats, taps: Floats, before: int) -> Floats:
     """``out[i] = sum(taps[j] * x[i - before + j])``, with zeros beyond the ends."""
-    out = np.zeros(len(x))
+    out = np.empty(len(x))
     _correlate(x, np.ascontiguousarray(taps), before, out)
     return out
 
@@ -31,7 +31,9 @@ def convolve(x: Floats, taps: Floats) -> Floats:
 
 def moving_sum(x: Floats, before: int, length: int) -> Floats:
     """Sum ``length`` samples from ``before`` samples back. No running total is kept: one spike would spoil it."""
-    return correlate(x, np.ones(length), before)
+    out = np.empty(len(x))
+    _sum_by_doubling(x, before, length, np.empty((2, TILE + length)), out)
+    return out
 
 
 def smooth(x: Floats, reach: int) -> Floats:
@@ -53,8 +55,7 @@ def interpolate(x: Floats, factor: int, n_times: int) -> Floats:
     if factor == 1:
         return x
     out = np.empty((len(x), factor))
-    for phase, taps in enumerate(_phases(factor)):
-        out[:, phase] = correlate(x, taps, RESAMPLING_REACH)
+    _interpolate(x, _phases(factor), np.empty(TILE), out)
     return out.ravel()[:n_times]
 
 
@@ -87,11 +88,13 @@ def _hann(reach: int) -> Floats:
 @kernel
 def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
     n, length = len(x), len(taps)
-    first = min(max(before, 0), n)
-    last = max(min(n - length + before + 1, n), first)
+    first = min(max(before, 0), len(out))
+    last = max(min(n - length + before + 1, len(out)), first)
     for start in range(first, last, TILE):
         count = np.uint64(min(TILE, last - start))
         to = np.uint64(start)
+        for i in range(count):
+            out[to + i] = 0.0
         for j in range(0, length - 3, 4):
             a, b, c, d = taps[j], taps[j + 1], taps[j + 2], taps[j + 3]
             at = start - before + j
@@ -102,10 +105,45 @@ def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
             a, p = taps[j], np.uint64(start - before + j)
             for i in range(count):
                 out[to + i] += a * x[p + i]
-    for edge in range(n - (last - first)):
+    for edge in range(len(out) - (last - first)):
         k = edge if edge < first else edge + last - first
+        out[k] = 0.0
         for j in range(max(0, before - k), min(length, n + before - k)):
             out[k] += taps[j] * x[k - before + j]
+
+
+@kernel
+def _interpolate(x: Floats, phases: Floats, tile: Floats, out: Floats) -> None:
+    for start in range(0, len(x), TILE):
+        count, to = min(TILE, len(x) - start), np.uint64(start)
+        for phase in range(len(phases)):
+            _correlate(x, phases[phase], RESAMPLING_REACH - start, tile[:count])
+            for i in range(np.uint64(count)):
+                out[to + i, phase] = tile[i]
+
+
+@kernel
+def _sum_by_doubling(x: Floats, before: int, length: int, work: Floats, out: Floats) -> None:
+    # Sums of 1, 2, 4... samples are each made of two of the last. The binary digits of `length` say which to add up.
+    for start in range(0, len(x), TILE):
+        count, first = min(TILE, len(x) - start), start - before
+        sums, doubled, held = work[0], work[1], count + length - 1
+        low, high = max(first, 0), min(first + held, len(x))
+        sums[:] = 0.0
+        to, at = np.uint64(low - first), np.uint64(low)
+        for i in range(np.uint64(max(high - low, 0))):
+            sums[to + i] = x[at + i]
+        tile, width, taken = out[start : start + count], 1, 0
+        tile[:] = 0.0
+        while width <= length:
+            if length & width:
+                for i in range(np.uint64(count)):
+                    tile[i] += sums[np.uint64(taken) + i]
+                taken += width
+            held -= width
+            for i in range(np.uint64(max(held, 0))):
+                doubled[i] = sums[i] + sums[np.uint64(width) + i]
+            sums, doubled, width = doubled, sums, 2 * width
 
 
 @summing_kernel

@@ -61,6 +61,9 @@ def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
     # A run of `shortest` equal samples must cover one of these probes and its neighbour, so the rest is skipped.
     count, probe = 0, 0
     while probe < len(x) - 1:
+        if x[np.uint64(probe)] != x[np.uint64(probe + 1)]:
+            probe += shortest - 1
+            continue
         start, stop = probe, probe + 1
         while stop < len(x) and x[stop] == x[probe]:
             stop += 1
@@ -69,7 +72,7 @@ def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
         if stop - start >= shortest:
             found[count, 0], found[count, 1] = start, stop
             count += 1
-        probe = max(stop, probe + shortest // 2)
+        probe = stop
     return count
 
 

@@ -5,7 +5,7 @@ from scipy.linalg import solve_toeplitz
 
 from .arrays import Bools, Floats
 from .filters import smooth
-from .jit import summing_kernel
+from .jit import kernel, summing_kernel
 
 # More frames than this, spread over the signal, no longer change the spectrum.
 MAX_FRAMES = 96
@@ -18,10 +18,10 @@ def median(values: Floats) -> float:
 
 
 def running_median(values: Floats, reach: int) -> Floats:
-    """The median of ``reach`` values each way along the first axis. The windows at the ends slide inwards."""
-    width = min(2 * reach + 1, len(values))
-    first = np.clip(np.arange(len(values)) - reach, 0, len(values) - width)
-    return np.sort(values[first[:, None] + np.arange(width)], axis=1)[:, width // 2]
+    """The median of ``reach`` values each way. The windows at the ends slide inwards."""
+    series, out = np.array(values, dtype=float), np.empty(len(values))
+    _slide_median(series, reach, np.sort(series[: 2 * reach + 1]), out)
+    return out
 
 
 def local_power(x: Floats, valid: Bools, reach: int) -> Floats:
@@ -68,6 +68,23 @@ def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: flo
     correlation = np.fft.irfft(spectrum + floor * median(spectrum) + rising + 1e-12 * spectrum.max())
     taps[1:] = -solve_toeplitz(correlation[:order], correlation[1 : order + 1], check_finite=False)
     return taps
+
+
+@kernel
+def _slide_median(values: Floats, reach: int, window: Floats, out: Floats) -> None:
+    # `window` stays sorted: the value that enters takes the place of the one that leaves, and moves to its own.
+    width = len(window)
+    for i in range(len(values)):
+        if reach < i < len(values) - reach:
+            leaving, entering, at = values[i - reach - 1], values[i + reach], 0
+            for j in range(width - 1):
+                at += window[j] < leaving
+            while at > 0 and window[at - 1] > entering:
+                window[at], at = window[at - 1], at - 1
+            while at < width - 1 and window[at + 1] < entering:
+                window[at], at = window[at + 1], at + 1
+            window[at] = entering
+        out[i] = window[width // 2]
 
 
 @summing_kernel

@@ -19,9 +19,13 @@ from .arrays import Bools, Floats, Ints
 from .gaps import LARGEST, bridged, draw_lines, find_missing
 from .pace import Pace
 
-# All four are for an adult, and shrink with `Pace.scale`.
+# The times are for an adult, and shrink with `Pace.scale`.
 # Long enough for a quiet template and a small overhead, and short enough for posture to be a simple trend.
-BLOCK_SECONDS = 250.0
+BLOCK_SECONDS = 450.0
+# To spare memory, a block with more values than this is shorter, down to this time.
+BLOCK_VALUES, SHORT_BLOCK_SECONDS = 4e6, 250.0
+# Samples of each channel that are copied at a time: few enough for the copy to stay in the cache.
+COPY_SAMPLES = 2**16
 # Read beyond a block's own span, so that the beats at its ends have their neighbours.
 MARGIN_SECONDS = 3.0
 # Between two stretches: longer than any window.
@@ -125,7 +129,8 @@ class Block:
         suspect = []
         for (start, stop), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
             end = offset + stop - start
-            data[:, offset:end] = recording.read(start, stop)
+            for first, last in copy_spans(start, stop):
+                data[:, first - start + offset : last - start + offset] = recording.read(first, last)
             data[:, end : end + self.guard] = np.nan
             suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
         signals = Signals.filled(data, recording.sfreq, np.concatenate(suspect))
@@ -160,6 +165,11 @@ class Block:
                 yield slice(low, high), slice(low - first + offset, high - first + offset)
 
 
+def copy_spans(start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """A span in the parts in which it is best copied."""
+    return pairwise([*range(start, stop, COPY_SAMPLES), stop])
+
+
 def plan_blocks(
     recording: Recording, pace: Pace, seams_at: Ints | None = None, any_length: bool = False
 ) -> list[Block]:
@@ -176,7 +186,8 @@ def plan_blocks(
         return []
     good = spans.between(spans.union(np.concatenate([dead, recording.suspect])), 0, recording.n_times)
     ends = np.cumsum(live[:, 1] - live[:, 0] + guard)
-    n_blocks = max(1, round(ends[-1] / (BLOCK_SECONDS * second)))
+    length = min(max(BLOCK_VALUES / recording.n_channels, SHORT_BLOCK_SECONDS * second), BLOCK_SECONDS * second)
+    n_blocks = max(1, round(ends[-1] / length))
     cuts = ends[-1] * np.arange(1, n_blocks) // n_blocks
     piece = np.searchsorted(ends, cuts)
     seams = np.minimum(live[piece, 1] + guard - (ends[piece] - cuts), live[piece, 1])

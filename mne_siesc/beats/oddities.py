@@ -1,6 +1,8 @@
 """Find what the known templates leave unexplained, and has the size of a beat."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -63,17 +65,19 @@ def find_oddities(track: Track) -> Oddities:
     view, white, beats, templates = track.view, track.white, track.beats, track.templates
     grid = view.grid
     band, width = grid.samples(BAND_SECONDS), grid.samples(QRS_SECONDS)
-    residual = white.signal - templates.render(beats, view)
+    rendered = templates.render(beats, view)
+    residual = np.subtract(white.signal, rendered, out=rendered)
     sizes = np.array([[(smooth(shape, band) ** 2).sum() for shape in shapes] for shapes in templates.shrunk])
     # A template that has shrunk to next to nothing is no yardstick: beside it, all of its channel's noise is huge.
     says = templates.quality * templates.kept[0] ** 2
     shares = says / (says.sum() + TINY)
     weights = shares / (sizes[0] + TINY**0.5)
     smallest, largest = (sizes @ weights).min() + TINY, (sizes @ weights).max()
-    power = weights @ np.array([smooth(x, band) ** 2 for x in residual])
-    energies = smooth(power, 2 * width // 3) * width
+    power = reduce(iadd, (_band_power(x, band, weight) for x, weight in zip(residual, weights, strict=True)))
+    energies = smooth(power, 2 * width // 3)
+    energies *= width
 
-    at = peaks(np.where(energies > MIN_CLASS_SIZE * smallest, energies, 0), int(0.7 * grid.refractory))
+    at = peaks(energies, int(0.7 * grid.refractory), MIN_CLASS_SIZE * smallest)
     closest, distance = nearest(at.astype(float), beats.positions)
     large = energies[at] > np.where(distance > grid.samples(APART_SECONDS), MIN_CLASS_SIZE, MIN_SIZE) * smallest
     kept = large & (at > 0) & (at < view.n_times - 1)
@@ -97,6 +101,13 @@ def find_oddities(track: Track) -> Oddities:
         intrudes &= energy > INTRUDER_SIZE * smallest
     odd, kept = Beats.at(at, ODD, np.minimum(evidence, MAX_ODD_EVIDENCE)), beatlike & ~waves
     return Oddities(odd[kept], misfits[kept], shares, odd.positions[intrudes])
+
+
+def _band_power(x: Floats, band: int, weight: float) -> Floats:
+    power = smooth(x, band)
+    power *= power
+    power *= weight
+    return power
 
 
 def _flanks(power: Floats, at: Ints, grid: Grid) -> Floats:

@@ -15,7 +15,7 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import require_integer
 from .._base.log import info, is_verbose, quiet, warn
 from .._base.picks import listed
-from .._base.recording import Recording
+from .._base.recording import Recording, copy_spans
 from ..beats.method import Method
 from ..cancel.blocks import Cancellation, Heart, Outcome, subtractor
 from ..viz.annotations import settable_annotations
@@ -135,9 +135,10 @@ def _from_raw(
     cancellation = _cancellation(source, request, request.given)
 
     def take(row: int, span: slice, part: Floats) -> None:
-        if not lazy:
-            samples = read_span(cleaned, [channels[row]], span.start, span.stop)
-            cleaned[[channels[row]], span] = np.subtract(samples, part, out=samples)
+        for start, stop in () if lazy else copy_spans(span.start, span.stop):
+            samples = read_span(cleaned, [channels[row]], start, stop)
+            samples -= part[start - span.start : stop - span.start]
+            cleaned[[channels[row]], start:stop] = samples
 
     outcome = _run(cancellation, request, take, measure, n_jobs)
     if lazy:

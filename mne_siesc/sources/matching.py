@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, as_rows
 from .._base.filters import correlate
 from .._base.jit import kernel, summing_kernel
 from .beat_list import Beats
@@ -31,7 +31,7 @@ def find_candidates(signal: Floats, energy: Floats, shapes: Floats, before: int,
     found = np.empty((signal.shape[1] // 2 + 1, 2))
     freedom = min(FREEDOM, 0.9 * shapes.shape[2])
     for label, channels in enumerate(shapes):
-        match = np.array([correlate(x, shape, before) for x, shape in zip(signal, channels, strict=True)])
+        match = as_rows([correlate(x, shape, before) for x, shape in zip(signal, channels, strict=True)])
         count = _score_peaks(match, energy, (channels**2).sum(axis=1), freedom, np.zeros(signal.shape[1]), found)
         parts.append(Beats.at(found[:count, 0].copy(), label, found[:count, 1] / redundancy))
     return Beats.merged(*parts)

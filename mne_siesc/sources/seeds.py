@@ -75,10 +75,10 @@ def lookalikes(view: View, modes: Ints, channel_weights: Floats) -> Steps[Beats]
     return Beats.merged(seeds)
 
 
-def peaks(x: Floats, apart: int) -> Ints:
-    """The samples above zero that are the highest within ``apart`` samples each way."""
+def peaks(x: Floats, apart: int, least: float = 0.0) -> Ints:
+    """The samples above ``least`` that are the highest within ``apart`` samples each way."""
     found = np.empty(len(x) // (apart + 1) + 1, dtype=np.int64)
-    return found[: _find_peaks(x, apart, found)]
+    return found[: _find_peaks(x, apart, float(least), found)]
 
 
 def whitened_alone(view: View) -> Whitened:
@@ -99,16 +99,19 @@ def _to_burst(view: View, white: Whitened, modes: Ints, channel_weights: Floats)
 
 
 @kernel
-def _find_peaks(x: Floats, apart: int, found: Ints) -> int:
+def _find_peaks(x: Floats, apart: int, least: float, found: Ints) -> int:
     count, i = 0, 0
     while i < len(x):
+        if not x[np.uint64(i)] > least:
+            i += 1
+            continue
         higher = i + 1
         while higher < min(i + apart + 1, len(x)) and x[higher] <= x[i]:
             higher += 1
         if higher < min(i + apart + 1, len(x)):
             i = higher
             continue
-        highest = x[i] > 0
+        highest = True
         for j in range(max(0, i - apart), i):
             highest &= x[j] < x[i]
         if highest:

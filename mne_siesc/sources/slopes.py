@@ -85,14 +85,18 @@ class View:
     def of(cls, signals: Signals, pace: Pace) -> "View":
         """Decimate and difference a block."""
         grid = Grid.of(pace, signals.sfreq)
-        low = np.array([decimate(x, grid.factor) for x in signals.data])
-        n_times = low.shape[1]
+        n_times = -(-signals.data.shape[1] // grid.factor)
+        slopes = np.zeros((len(signals.data), n_times))
+        for x, own in zip(signals.data, slopes, strict=True):
+            low = decimate(x, grid.factor)
+            np.subtract(low[1:], low[:-1], out=own[1:])
         recorded = np.array([spans.outside(gaps, n_times, grid.factor, 1) for gaps in signals.gaps])
         settled = np.array([spans.outside(gaps, n_times, grid.factor, grid.order) for gaps in signals.gaps])
-        slopes = np.diff(low, prepend=low[:, :1]) * recorded
+        slopes *= recorded
         units = _typical_sizes(slopes)
+        slopes /= units[:, None]
         trusted = spans.outside(signals.suspect, n_times, grid.factor)
-        return cls(grid, slopes / units[:, None], units, recorded, settled, trusted, signals.triggers / grid.factor)
+        return cls(grid, slopes, units, recorded, settled, trusted, signals.triggers / grid.factor)
 
     @property
     def n_times(self) -> int:

@@ -1,10 +1,11 @@
 """What the detector knows of a heart: a template per class and channel, in noise made white."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, as_rows
 from .._base.filters import convolve, moving_sum, smooth
 from .._base.noise import TINY, fit_whitener, median, running_median
 from .._base.windows import cut, place, slope, taper
@@ -37,8 +38,9 @@ class Whitened:
     def of(cls, view: View, whiteners: Floats) -> "Whitened":
         """Filter each channel of ``view`` with its whitener."""
         grid = view.grid
-        signal = np.array([convolve(x, taps) for x, taps in zip(view.slopes, whiteners, strict=True)]) * view.settled
-        return cls(whiteners, signal, np.array([moving_sum(x * x, grid.before, grid.length) for x in signal]))
+        signal = as_rows([convolve(x, taps) for x, taps in zip(view.slopes, whiteners, strict=True)])
+        signal *= view.settled
+        return cls(whiteners, signal, as_rows([moving_sum(x * x, grid.before, grid.length) for x in signal]))
 
 
 @dataclass(frozen=True)
@@ -75,23 +77,23 @@ class Templates:
         errors = length * (members @ (weights**2 * noise)) / np.maximum(totals, 1e-100) ** 2
         return cls(shapes, errors, gains, noise, learnable / noise)
 
-    @property
+    @cached_property
     def energies(self) -> Floats:
         """The energy of each shape, less that of the noise in it: (n_classes, n_channels)."""
         return np.maximum((self.shapes**2).sum(axis=2) - self.errors, 0)
 
-    @property
+    @cached_property
     def quality(self) -> Floats:
         """Per channel, the power that repeats with the main class over the typical power that does not."""
         rest = self.shapes.shape[2] * np.sort(self.noise, axis=0)[len(self.noise) // 2]
         return quality((self.shapes[0] ** 2).sum(axis=1), self.errors[0], rest)
 
-    @property
+    @cached_property
     def kept(self) -> Floats:
         """The share of each shape that is not put down to noise: (n_classes, n_channels)."""
         return np.maximum(1 - 1.5 * self.errors / ((self.shapes**2).sum(axis=2) + TINY), 0)
 
-    @property
+    @cached_property
     def shrunk(self) -> Floats:
         """The shapes, scaled down as far as they are noise. So a channel without a heart has no say."""
         return self.shapes * self.kept[..., None]
@@ -101,7 +103,7 @@ class Templates:
         grid, edge = view.grid, view.grid.length // 8
         rows = (self.shrunk * taper(grid.length, edge, edge))[beats.classes] * np.clip(self.gains, 0, 3)[..., None]
         starts = beats.positions - grid.before
-        return np.array([place(channel, starts, view.n_times) for channel in rows.swapaxes(0, 1)])
+        return as_rows([place(channel, starts, view.n_times) for channel in rows.swapaxes(0, 1)])
 
     def lateness(self, rows: Floats, beats: Beats) -> Floats:
         """By what fraction of a sample each beat follows its position: one Newton step, over all channels."""
@@ -150,17 +152,15 @@ def levelled(view: View, beats: Beats, templates: Templates) -> View:
     left = templates.noise * view.grid.length
     left -= (templates.gains - np.clip(templates.gains, 1 / STEADY_GAIN, STEADY_GAIN)) ** 2 * templates.energies[0]
     explained = fitted / (fitted + np.abs(left) + TINY)
-    times = np.arange(view.n_times, dtype=float)
-    levels = [
-        lasting_gain(beats.positions, *channel, times) for channel in zip(templates.gains.T, explained.T, strict=True)
-    ]
+    channels = zip(templates.gains.T, explained.T, strict=True)
+    levels = [lasting_gain(beats.positions, *channel, view.n_times) for channel in channels]
     if all(level is None for level in levels):
         return view
     return replace(view, slopes=view.slopes / [np.ones(view.n_times) if level is None else level for level in levels])
 
 
-def lasting_gain(positions: Floats, gains: Floats, explained: Floats, times: Floats) -> Floats | None:
-    """The size of the beats around ``times`` beside their usual size, or None if it never changes for long.
+def lasting_gain(positions: Floats, gains: Floats, explained: Floats, n_times: int) -> Floats | None:
+    """The size of the beats around each sample beside their usual size, or None if it never changes for long.
 
     ``explained`` is the share of each beat's window that its template accounts for at its gain.
     """
@@ -172,4 +172,4 @@ def lasting_gain(positions: Floats, gains: Floats, explained: Floats, times: Flo
         return None
     level /= median(level)
     level[np.abs(np.log(level)) < np.log(STEADY_GAIN)] = 1
-    return level[np.searchsorted((seen[1:] + seen[:-1]) / 2, times)]
+    return level[np.searchsorted((seen[1:] + seen[:-1]) / 2, np.arange(n_times))]

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from mne_siesc._base import filters, gaps, spans, windows
-from mne_siesc._base.noise import frame_sums
+from mne_siesc._base.baseline import ramps
+from mne_siesc._base.noise import frame_sums, running_median
 
 from helpers import noise
 
@@ -23,6 +24,37 @@ def test_correlate(n, n_taps, before, seed):
     x[seed % n] = np.nan if seed % 3 == 0 else 1
     twin = [sum(tap * x[i - before + j] for j, tap in enumerate(taps) if 0 <= i - before + j < n) for i in range(n)]
     assert_allclose(filters.correlate(x, taps, before), twin, atol=1e-12)
+
+
+@given(lengths, st.integers(1, 700), st.integers(0, 700), seeds)
+def test_moving_sum(n, length, before, seed):
+    x = noise(n, seed)
+    x[seed % n] = 1e30 if seed % 3 == 0 else 1
+    twin = [x[max(i - before, 0) : max(i - before + length, 0)].sum() for i in range(n)]
+    assert_allclose(filters.moving_sum(x, before, length), twin, atol=1e-11)
+
+
+@given(lengths, st.integers(2, 9))
+def test_interpolate(n, factor):
+    x, taps, spaced = noise(n), filters.resampling_taps(factor), np.zeros(n * factor)
+    spaced[::factor] = factor * x
+    twin = np.convolve(spaced, taps)[len(taps) // 2 :][: n * factor - 1]
+    assert_allclose(filters.interpolate(x, factor, n * factor - 1), twin, atol=1e-12)
+
+
+@given(st.integers(1, 90), st.integers(0, 20), st.integers(0, 3))
+def test_running_median(n, reach, decimals):
+    x, width = noise(n).round(decimals), min(2 * reach + 1, n)
+    firsts = [min(max(i - reach, 0), n - width) for i in range(n)]
+    assert_array_equal(running_median(x, reach), [np.sort(x[i : i + width])[width // 2] for i in firsts])
+
+
+@given(st.integers(2, 30), st.integers(1, 40))
+def test_ramps(n_knots, length):
+    knots, n = noise(n_knots), (n_knots - 1) * length - length // 2
+    assert_allclose(
+        ramps(knots, length, n), np.interp(np.arange(n) + 0.5, np.arange(n_knots) * length, knots), atol=1e-12
+    )
 
 
 @given(lengths, st.integers(2, 9))

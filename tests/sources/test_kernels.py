@@ -19,6 +19,7 @@ def test_peaks(n, apart, seed):
     x = noise(n, seed)
     twin = [i for i in range(n) if 0 < x[i] == x[max(0, i - apart) : i + apart + 1].max()]
     assert peaks(x, apart).tolist() == twin
+    assert peaks(x, apart, 1.5).tolist() == [i for i in twin if x[i] > 1.5]
 
 
 def parabola(left, middle, right):
