@@ -24,3 +24,9 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def short_blocks(monkeypatch):
+    """A few minutes then hold a seam between two blocks."""
+    monkeypatch.setattr("mne_siesc._base.recording.BLOCK_SECONDS", 250.0)

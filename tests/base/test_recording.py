@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -26,6 +27,12 @@ def test_blocks_hold_every_live_sample_and_no_skipped_one(n, breaks, suspect):
             seen[span] += 1
     assert_array_equal(seen[:-1], live[:-1] * bool(blocks))
     assert blocks or live.sum() < 401
+
+
+@pytest.mark.parametrize(("n_channels", "n_blocks"), [(1, 8), (6, 11), (8, 14), (64, 14)])
+def test_many_channels_get_shorter_blocks(n_channels, n_blocks):
+    hour = Recording(lambda a, b: np.arange(a, b)[None], n_channels, 7_200_000, 2000.0)
+    assert len(plan_blocks(hour, Pace(30, 220))) == n_blocks
 
 
 def test_baseline_follows_drift_and_not_a_spike():

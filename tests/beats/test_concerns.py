@@ -101,6 +101,7 @@ def test_a_lead_on_another_clock_is_followed(first, last):
 
 
 @pytest.mark.parametrize("hard", [slice(0, 270_000), slice(230_000, None)], ids=["first", "last"])
+@pytest.mark.usefixtures("short_blocks")
 def test_a_block_that_hides_the_heart_is_helped_by_its_neighbour(hard):
     simulation = truth(500, variability=0.2, heart_rate=90, ratio_db=0)
     x = mixed(simulation)

@@ -58,11 +58,13 @@ def test_same_beats_for_any_sign_and_unit(scale):
     assert_array_equal(find_beats(scale * x, SFREQ), find_beats(x, SFREQ))
 
 
+@pytest.mark.usefixtures("short_blocks")
 def test_events_sit_on_the_peak_across_blocks():
     beats = np.cumsum(np.random.default_rng(0).integers(780, 860, 730))
     assert np.abs(find_beats(train(qrs(), beats, 601_000) + 0.1 * noise(601_000), SFREQ) - beats).max() <= 1
 
 
+@pytest.mark.usefixtures("short_blocks")
 def test_landmark_does_not_hop_between_lobes_of_one_size():
     beats, n = sinus(500, 900_000, 800), 900_500
     balance = 1 + 0.05 * np.sin(2 * np.pi * np.arange(n) / 360_000)

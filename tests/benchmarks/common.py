@@ -1,6 +1,9 @@
 """What the benchmarks share: this package behind the peers' signatures, and Markdown tables."""
 
+import argparse
+import warnings
 from functools import partial
+from pathlib import Path
 
 import mne_siesc
 
@@ -44,6 +47,18 @@ def joined(ours, theirs, with_peers, on_crash):
 
 def cleaners(with_peers):
     return joined(OUR_CLEANERS, CLEANERS, with_peers, lambda x: x)
+
+
+def run_parts(description, *parts):
+    """The command line of a script: the folder of recordings, and which of its parts to run on that."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of recordings")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(named)}")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in arguments.parts or named:
+        named[name](arguments.data)
 
 
 def print_table(title, columns, rows):

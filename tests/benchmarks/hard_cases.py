@@ -31,6 +31,9 @@ def fast_stimuli(rng, n, sfreq, data):
     return place(response(rng, sfreq), seconds, rng.normal(1, 0.03, len(seconds)), n, sfreq)
 
 
+KINDS = {"hum": hum, "fast_stimuli": fast_stimuli} | RIVALS
+
+
 def one_of_each_patient(data):
     return [m for m in regular(data, -5) if m.sfreq == SFREQ]
 
@@ -58,9 +61,8 @@ def rivals(data, with_peers):
         ours, *theirs = np.transpose(errors)
         return np.median(ours), *map(np.median, theirs), (ours > FAILURE).sum(), silent, harmed
 
-    kinds = {"hum": hum, "fast_stimuli": fast_stimuli} | RIVALS
     columns = ["mne-siesc", *others, f"Failed, of {len(mixtures)}", "With no warning", "Changed with no heart"]
-    print_table("Median waveform error, %", columns, ((name, row(kind)) for name, kind in kinds.items()))
+    print_table("Median waveform error, %", columns, ((name, row(kind)) for name, kind in KINDS.items()))
 
 
 def trials(data, with_peers):

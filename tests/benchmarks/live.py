@@ -1,18 +1,17 @@
 """The live stream: python tests/benchmarks/live.py DATA [PART...]. Run nothing else during `timing`."""
 
-import argparse
 import time
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
+from hard_cases import FAILURE, KINDS, one_of_each_patient
 from scipy import signal
 
 import mne_siesc
 from mne_siesc.simulation import _breathing
 
-from common import print_table
+from common import print_table, run_parts
 from measures import waveform_error
 from recordings import irregular, regular
 
@@ -48,6 +47,26 @@ def errors(data):
         for delay in DELAYS
     )
     print_table("Median waveform error, %", sets, rows)
+
+
+def rivals(data):
+    """The mixtures and rivals of accuracy.py, with 20 ms of delay."""
+    mixtures = one_of_each_patient(data)
+
+    def row(kind):
+        errors, silent = [], 0
+        for seed, m in enumerate(mixtures):
+            rival = np.ptp(m.ecg) * kind(np.random.default_rng(seed), len(m.emg), m.sfreq, data)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", RuntimeWarning)
+                out, delay = streamed(m.mixed + rival, m.sfreq, 0.02)
+            start = int(LEARNING_SECONDS * m.sfreq)
+            errors.append(waveform_error((out[delay:] - rival[:-delay])[start:], m.emg[start:-delay], m.sfreq))
+            silent += errors[-1] > FAILURE and not caught
+        return np.median(errors), np.count_nonzero(np.greater(errors, FAILURE)), silent
+
+    columns = ["Median waveform error, %", f"Failed, of {len(mixtures)}", "With no warning"]
+    print_table("Live, with 20 ms", columns, ((name, row(kind)) for name, kind in KINDS.items()))
 
 
 def breaths(ratio_db, seed):
@@ -138,16 +157,5 @@ def timing(data):
     print_table("A chunk at 2 kHz", columns, ((name, row(*run)) for name, run in runs.items()))
 
 
-def main():
-    parts = {part.__name__: part for part in (errors, trigger, timing)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.parts or parts:
-        parts[name](arguments.data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, errors, rivals, trigger, timing)

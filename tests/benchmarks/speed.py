@@ -1,12 +1,10 @@
 """Speed and memory, with the peers: python tests/benchmarks/speed.py DATA [PART...]. Run nothing else meanwhile."""
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +14,7 @@ import numpy as np
 import mne_siesc
 
 import peers
-from common import OUR_CLEANERS, OUR_DETECTORS, print_table, screen
+from common import OUR_CLEANERS, OUR_DETECTORS, print_table, run_parts, screen
 from measures import lags
 from recordings import filtered, folder, regular, resampled
 
@@ -133,17 +131,5 @@ def screening(data):
     print_table("10 s of 12 leads", ["200 Hz", "1 kHz"], [("Noisy leads, ms", times)])
 
 
-def main():
-    every = (find, remove, threads, no_heart, scaling, start_up, ladder, screening, lazy)
-    parts = {part.__name__: part for part in every}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.parts or parts:
-        parts[name](arguments.data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, find, remove, threads, no_heart, scaling, start_up, ladder, screening, lazy)

@@ -125,6 +125,7 @@ def long(tmp_path_factory):
     return on_disk(raw, tmp_path_factory.mktemp("long"))
 
 
+@pytest.mark.usefixtures("short_blocks")
 def test_lazy_threads_and_in_place_all_agree(long, tmp_path):
     expected, lazy = clean_ecg_siesc(long).get_data(), clean_ecg_siesc(long, lazy=True)
     assert error(expected, truth(520, 500, n_channels=2).emg[:, 1500:], slice(500, -500)) < 0.02
@@ -150,6 +151,7 @@ def test_lazy_takes_a_projector():
     assert_allclose(lazy, loaded, atol=1e-15)
 
 
+@pytest.mark.usefixtures("short_blocks")
 def test_the_finder_reads_in_blocks(long, monkeypatch):
     sizes, read = [], type(long).get_data
     monkeypatch.setattr(type(long), "get_data", lambda *args: sizes.append(args[3] - args[2]) or read(*args))
