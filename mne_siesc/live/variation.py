@@ -42,6 +42,7 @@ def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, ti
     rise = np.gradient(qrs) * (1 - fade) + slope(qrs) * fade
     likely = _likely_shapes(qrs, rise, ticks.second) * fade[:, None] * np.sqrt(1 + FEW_BEATS / max(1, len(rows)))
     shapes = (yield from _refit(likely, whitening, rows, noise)) if len(rows) > 1 else likely
+    yield
     shift = ticks.spacing / np.sqrt(12)
     mistimed = np.column_stack([shift * rise, 0.5 * shift**2 * np.gradient(rise)]) * fade[:, None]
     shapes = np.hstack([shapes, mistimed])

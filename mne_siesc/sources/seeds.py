@@ -63,6 +63,7 @@ def lookalikes(view: View, modes: Ints, channel_weights: Floats) -> Steps[Beats]
     votes = np.where(likeness > 0.999, 0, np.minimum(likeness, 0.9) ** 4)
     best = votes.sum(axis=0).argmax()
     weights, lags = votes[:, best], lags[:, best]
+    yield
     for _ in range(2):
         aligned = rows[
             np.arange(len(lags))[:, None], :, slack + np.rint(lags).astype(int)[:, None] + np.arange(grid.length)

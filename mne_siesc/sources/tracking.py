@@ -61,6 +61,7 @@ def follow(view: View, seeds: Beats, rounds: int = MAX_ROUNDS) -> Steps[Track | 
     if not start.n_classes:
         return None
     for round_ in range(rounds):
+        yield
         matches = yield from match(view, centred(view, start), white if round_ > 1 else None)
         view, white, candidates = matches.view, matches.white, matches.candidates
         yield
