@@ -15,7 +15,7 @@ from recordings import folder, four_channels, irregular, labelled, regular, spoi
 
 
 def mixtures(data, with_peers):
-    sets = {f"{ratio:+d} dB": list(regular(data, ratio)) for ratio in (-15, -5, 5)}
+    sets = {f"{ratio:+d} dB": list(regular(data, ratio)) for ratio in (-15, -5, 5, 10)}
     sets["Ventricular, -5 dB"] = list(irregular(data, -5))
     limbs = [(x, record["sfreq"]) for record in folder(data / "muscle") for x in record["data"]]
 
