@@ -162,15 +162,26 @@ def choose(view: View, sources: list[Source], judge: Judge) -> Steps[list[Source
     best = max(sources, key=_score)
     if best.score < HOPELESS - SPOILT * (len(sources) > 1):
         return [best]
-    apart = [best]
+    completed, *rivals = yield from _complete(view, best, sources, judge, kinship=True)
+    # A track that has taken beats from the heart as well as its own waves seems to keep time with it.
+    if best.score > LIKELY and _displaced(best, completed):
+        yield
+        if judge(completed.track, completed.weights) < best.score - SPOILT:
+            return (yield from _complete(view, best, sources, judge, kinship=False))
+    return [completed, *rivals]
+
+
+def _complete(view: View, best: Source, sources: list[Source], judge: Judge, kinship: bool) -> Steps[list[Source]]:
+    """As `choose`. With ``kinship``, a source that keeps time with the best is its heart's, in another shape."""
+    apart, related = [best], _related if kinship else _locked
     for source in sources:
         recurs = source.distinct and len(source.track.beats) >= MIN_MEMBERS
         if source is not best and recurs and source.energy > NEGLIGIBLE * best.energy:
-            apart += [] if any(_related(source, other) for other in apart) else [source]
+            apart += [] if any(related(source, other) for other in apart) else [source]
     if len(apart) > 1:
         apart = yield from _untangled(view, apart, judge)
     first, best, cleared = best, apart[0], view
-    rivals = [source for source in apart[1:] if source.distinct and not _related(source, best)]
+    rivals = [source for source in apart[1:] if source.distinct and not related(source, best)]
     for rival in rivals:
         yield
         cleared = cleared.without(waves_of(rival.track, cleared.without(waves_of(best.track, cleared)), strays=True))
@@ -178,7 +189,7 @@ def choose(view: View, sources: list[Source], judge: Judge) -> Steps[list[Source
         best = (yield from pursue(cleared, Guess(best.track.beats, best.weights, best.doubt), judge)) or best
     if rivals and (first.score - best.score > SPOILT or _lost_beats(first, best)):
         best, rivals = first, []
-    kin = [source.track for source in sources if source is not best and not locked(source.track, best.track)]
+    kin = [source.track for source in sources if kinship and source is not best and not _locked(source, best)]
     track, odd = yield from with_all_shapes(best.track, best.odd, kin, [rival.track for rival in rivals])
     yield
     score = max(best.score, -np.inf if rivals else first.score)
@@ -223,7 +234,17 @@ def _untangled(view: View, sources: list[Source], judge: Judge) -> Steps[list[So
 def _related(source: Source, other: Source) -> bool:
     if (clock_ticks(source.track) is None) != (clock_ticks(other.track) is None):
         return False
-    return locked(source.track, other.track) or keeps_time(source.track.beats.positions, other.track)
+    return _locked(source, other) or keeps_time(source.track.beats.positions, other.track)
+
+
+def _locked(source: Source, other: Source) -> bool:
+    return locked(source.track, other.track)
+
+
+def _displaced(before: Source, after: Source) -> bool:
+    """Whether a source has lost a good share of its beats."""
+    kept = nearest(before.track.beats.positions, after.track.beats.positions)[1] < before.view.grid.before
+    return bool(kept.mean() < 0.9)
 
 
 def _lost_beats(before: Source, after: Source) -> bool:

@@ -167,3 +167,12 @@ def test_a_channel_whose_template_is_nearly_all_noise_hides_no_odd_beat():
     errors[:, 1] = (track.templates.shapes[:, 1] ** 2).sum(axis=1) / 1.2
     found = find_oddities(replace(track, templates=replace(track.templates, errors=errors))).lone
     assert_same_beats(found.positions * view.grid.factor, [beats[10] + 450])
+
+
+@pytest.mark.filterwarnings("ignore:.*a second rhythm")
+def test_a_track_of_footfalls_and_some_beats_does_not_displace_the_heart():
+    rng = np.random.default_rng(3)
+    steps = np.cumsum(rng.normal(60 / 112, 0.007, 60))
+    steps = steps[steps < 19.5]
+    x = mixed(SIMULATION) + 1.5 * HEIGHT * pulses(steps, 0.007, rng.normal(1, 0.15, len(steps)))
+    assert_same_beats(find_beats(x[:20_000], SFREQ), BEATS[BEATS < 20_000])
