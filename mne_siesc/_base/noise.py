@@ -9,7 +9,8 @@ from .jit import kernel, summing_kernel
 
 # More frames than this, spread over the signal, no longer change the spectrum.
 MAX_FRAMES = 96
-TINY = 1e-300
+# Keeps a divisor from zero. It is large enough for the quotient of any power that we meet to stay finite.
+TINY = 1e-200
 
 
 def median(values: Floats) -> float:
