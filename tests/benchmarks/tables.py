@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from common import print_table
 SFREQ, N_CHANNELS = 2000, 8
 
 
-def write_table(path, megabytes):
+def write_decimals(path, megabytes):
     """A time column and EMG in mV, to six places."""
     minute = 1e3 * mne_siesc.simulate_emg_ecg(60, SFREQ, n_channels=N_CHANNELS, seed=0).raw.get_data()
     with path.open("w") as file:
@@ -29,6 +30,17 @@ def write_table(path, megabytes):
         rows = np.arange(SFREQ)
         while file.tell() < megabytes * 1e6:
             np.savetxt(file, np.vstack([rows / SFREQ, minute[:, rows % minute.shape[1]]]).T, "%.6f", ",")
+            rows += SFREQ
+
+
+def write_counts(path, megabytes):
+    """EMG as a converter's counts, of a few digits and with no time column. Each takes more room in memory."""
+    minute = 1e6 * mne_siesc.simulate_emg_ecg(60, SFREQ, n_channels=N_CHANNELS, seed=0).raw.get_data()
+    with path.open("w") as file:
+        file.write(f"# Sampling rate: {SFREQ} Hz\n" + ",".join(f"EMG {n}" for n in range(N_CHANNELS)) + "\n")
+        rows = np.arange(SFREQ)
+        while file.tell() < megabytes * 1e6:
+            np.savetxt(file, minute[:, rows % minute.shape[1]].T, "%d", ",")
             rows += SFREQ
 
 
@@ -51,11 +63,12 @@ def clean(small, large):
     print(seconds(main, [large, "--overwrite"]), peak_megabytes() - before)
 
 
-def measure(folder, megabytes):
+def measure(folder, write, megabytes):
     small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
-    write_table(small, 2)
-    write_table(large, megabytes)
-    theirs, ours = (min(seconds(read, large) for _ in range(3)) for read in (pd.read_csv, mne_siesc.read_raw))
+    write(small, 2)
+    write(large, megabytes)
+    by_pandas = partial(pd.read_csv, comment="#")
+    theirs, ours = (min(seconds(read, large) for _ in range(3)) for read in (by_pandas, mne_siesc.read_raw))
     run = subprocess.run(
         [sys.executable, __file__, "--clean", small, large], capture_output=True, text=True, check=True
     )
@@ -77,5 +90,6 @@ if __name__ == "__main__":
             "Over the size",
         ]
         with tempfile.TemporaryDirectory() as folder:
-            sizes = map(float, sys.argv[1:] or [10, 100])
-            print_table("Table", columns, ((f"{size:g} MB", measure(folder, size)) for size in sizes))
+            sizes = [float(size) for size in sys.argv[1:] or [10, 100]]
+            for title, write in {"Decimals": write_decimals, "Counts": write_counts}.items():
+                print_table(title, columns, ((f"{size:g} MB", measure(folder, write, size)) for size in sizes))
