@@ -132,13 +132,7 @@ class Cancellation:
         """Give ``take`` a span of the estimate again, computed from the beats that `run` found."""
         for block in self.blocks:
             if block.start - self.fade < stop and start < block.stop + self.fade:
-                hearts = self._recent.get(block.start)
-                if hearts is None:
-                    with serial_blas():
-                        signals = self.method.load(block, self.recording)
-                        hearts = self._estimate(signals, *self._plans[block.start], None)[0]
-                    self._recent = dict([*self._recent.items()][-1:]) | {block.start: hearts}
-                self._hand_over(take, block, hearts, start, stop)
+                self._hand_over(take, block, self._recall(block), start, stop)
 
     def notes(self, outcome: Outcome, names: list[str]) -> list[str]:
         """What the user should be told."""
@@ -150,6 +144,17 @@ class Cancellation:
         if none := [name for name, share in zip(names, outcome.coverage, strict=True) if share == 0]:
             notes.insert(0, f"No heartbeat was found in {', '.join(none)}: returned unchanged. {outcome.advice}")
         return notes
+
+    def _recall(self, block: Block) -> Hearts:
+        """A block's estimate. The last two are kept, for reads across a seam, and the older makes room first."""
+        hearts = self._recent.get(block.start)
+        if hearts is None:
+            self._recent = last = dict([*self._recent.items()][-1:])
+            with serial_blas():
+                signals = self.method.load(block, self.recording)
+                hearts = self._estimate(signals, *self._plans[block.start], None)[0]
+            self._recent = last | {block.start: hearts}
+        return hearts
 
     def _outcome(self, series: Series, tally: Tally, heart: Heart | None, records: list[BlockRecord]) -> Outcome:
         beats, lapses = series.beats, series.lapses

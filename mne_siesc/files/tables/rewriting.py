@@ -17,7 +17,7 @@ from .text import Piece, Text
 # Digits are added to a column whose last one is worth more than this share of the change from sample to sample.
 # Rounding then adds under 1 % of that change, where most of an EMG lies.
 COARSEST_DIGIT = 0.03
-SPAN_VALUES = 2**20  # read from a cleaned Raw at a time
+SPAN_VALUES = 2**18  # read from a cleaned Raw at a time
 CHANGED = "The file has changed since it was read, or the cleaned channels are not its own."
 
 
