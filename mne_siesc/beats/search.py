@@ -47,6 +47,8 @@ SWEEPS = 2
 SPOILT = 2.0
 # A source with less than this share of the best one's energy does it no harm, and is mostly its own P or T wave.
 NEGLIGIBLE = 0.1
+# A source that has this share of its beats in common with another lies within it.
+NEARLY_ALL = 0.9
 
 Judge = Callable[[Track, Floats], float]  # a track and the weights of its channels -> the log-odds of a heart
 
@@ -243,21 +245,24 @@ def _locked(source: Source, other: Source) -> bool:
 
 def _displaced(before: Source, after: Source) -> bool:
     """Whether a source has lost a good share of its beats."""
-    kept = nearest(before.track.beats.positions, after.track.beats.positions)[1] < before.view.grid.before
-    return bool(kept.mean() < 0.9)
+    return _share_in(before, after) < NEARLY_ALL
 
 
 def _lost_beats(before: Source, after: Source) -> bool:
     """Whether untangling tore holes in a source, because one of its supposed rivals was made of its own beats."""
-    same = nearest(after.track.beats.positions, before.track.beats.positions)[1] < before.view.grid.before
-    return bool(same.mean() > 0.9) and after.track.flaws > before.track.flaws + 3 * FEW
+    return _share_in(after, before) > NEARLY_ALL and after.track.flaws > before.track.flaws + 3 * FEW
 
 
 def _part_of(source: Source, other: Source) -> bool:
     """Whether a source is only some of the classes of another, as every second beat of bigeminy is."""
     own, all_ = source.track.beats, other.track.beats
-    shared = nearest(own.positions, all_.positions)[1] < source.view.grid.before
-    return other.score > 0 and all_.n_classes > 1 and len(own) < len(all_) and bool(shared.mean() > 0.9)
+    return other.score > 0 and all_.n_classes > 1 and len(own) < len(all_) and _share_in(source, other) > NEARLY_ALL
+
+
+def _share_in(source: Source, other: Source) -> float:
+    """The share of a source's beats that another has too."""
+    distances = nearest(source.track.beats.positions, other.track.beats.positions)[1]
+    return float(np.mean(distances < source.view.grid.before))
 
 
 def _score(source: Source) -> float:
