@@ -135,7 +135,9 @@ def _from_raw(
     cancellation = _cancellation(source, request, request.given)
 
     def take(row: int, span: slice, part: Floats) -> None:
-        for start, stop in () if lazy else copy_spans(span.start, span.stop):
+        if lazy:
+            return
+        for start, stop in copy_spans(span.start, span.stop):
             samples = read_span(cleaned, [channels[row]], start, stop)
             samples -= part[start - span.start : stop - span.start]
             cleaned[[channels[row]], start:stop] = samples
