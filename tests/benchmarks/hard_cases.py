@@ -38,10 +38,16 @@ def one_of_each_patient(data):
     return [m for m in regular(data, -5) if m.sfreq == SFREQ]
 
 
-def cleaned_and_warned(x):
+def with_rivals(mixtures, kind, data):
+    """Each mixture, and a rival of that kind that is about as high as its QRS."""
+    for seed, m in enumerate(mixtures):
+        yield m, np.ptp(m.ecg) * kind(np.random.default_rng(seed), len(m.emg), SFREQ, data)
+
+
+def result_and_warned(function, *arguments):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
-        return mne_siesc.cancel_ecg(x, SFREQ), bool(caught)
+        return function(*arguments), bool(caught)
 
 
 def rivals(data, with_peers):
@@ -51,9 +57,8 @@ def rivals(data, with_peers):
 
     def row(kind):
         errors, silent, harmed = [], 0, 0
-        for seed, m in enumerate(mixtures):
-            rival = np.ptp(m.ecg) * kind(np.random.default_rng(seed), len(m.emg), SFREQ, data)
-            ours, warned = cleaned_and_warned(m.mixed + rival)
+        for m, rival in with_rivals(mixtures, kind, data):
+            ours, warned = result_and_warned(mne_siesc.cancel_ecg, m.mixed + rival, SFREQ)
             results = [ours, *(cleaner(m.mixed + rival, SFREQ) for cleaner in others.values())]
             errors.append([waveform_error(result - rival, m.emg, SFREQ) for result in results])
             silent += errors[-1][0] > FAILURE and not warned

@@ -1,11 +1,10 @@
 """The live stream: python tests/benchmarks/live.py DATA [PART...]. Run nothing else during `timing`."""
 
 import time
-import warnings
 from functools import partial
 
 import numpy as np
-from hard_cases import FAILURE, KINDS, one_of_each_patient
+from hard_cases import FAILURE, KINDS, one_of_each_patient, result_and_warned, with_rivals
 from scipy import signal
 
 import mne_siesc
@@ -55,14 +54,11 @@ def rivals(data):
 
     def row(kind):
         errors, silent = [], 0
-        for seed, m in enumerate(mixtures):
-            rival = np.ptp(m.ecg) * kind(np.random.default_rng(seed), len(m.emg), m.sfreq, data)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", RuntimeWarning)
-                out, delay = streamed(m.mixed + rival, m.sfreq, 0.02)
+        for m, rival in with_rivals(mixtures, kind, data):
+            (out, delay), warned = result_and_warned(streamed, m.mixed + rival, m.sfreq, 0.02)
             start = int(LEARNING_SECONDS * m.sfreq)
             errors.append(waveform_error((out[delay:] - rival[:-delay])[start:], m.emg[start:-delay], m.sfreq))
-            silent += errors[-1] > FAILURE and not caught
+            silent += errors[-1] > FAILURE and not warned
         return np.median(errors), np.count_nonzero(np.greater(errors, FAILURE)), silent
 
     columns = ["Median waveform error, %", f"Failed, of {len(mixtures)}", "With no warning"]

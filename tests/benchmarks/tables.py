@@ -22,26 +22,27 @@ from common import print_table
 SFREQ, N_CHANNELS = 2000, 8
 
 
-def write_decimals(path, megabytes):
-    """A time column and EMG in mV, to six places."""
-    minute = 1e3 * mne_siesc.simulate_emg_ecg(60, SFREQ, n_channels=N_CHANNELS, seed=0).raw.get_data()
+def write_rows(path, megabytes, header, style, cells):
+    """Repeat a simulated minute. ``cells(times, volts)`` gives the columns of some rows."""
+    minute = mne_siesc.simulate_emg_ecg(60, SFREQ, n_channels=N_CHANNELS, seed=0).raw.get_data()
     with path.open("w") as file:
-        file.write(",".join(["time", *(f"EMG {n} (mV)" for n in range(N_CHANNELS))]) + "\n")
+        file.write(header + "\n")
         rows = np.arange(SFREQ)
         while file.tell() < megabytes * 1e6:
-            np.savetxt(file, np.vstack([rows / SFREQ, minute[:, rows % minute.shape[1]]]).T, "%.6f", ",")
+            np.savetxt(file, cells(rows / SFREQ, minute[:, rows % minute.shape[1]]).T, style, ",")
             rows += SFREQ
+
+
+def write_decimals(path, megabytes):
+    """A time column and EMG in mV, to six places."""
+    header = ",".join(["time", *(f"EMG {n} (mV)" for n in range(N_CHANNELS))])
+    write_rows(path, megabytes, header, "%.6f", lambda times, volts: np.vstack([times, 1e3 * volts]))
 
 
 def write_counts(path, megabytes):
     """EMG as a converter's counts, of a few digits and with no time column. Each takes more room in memory."""
-    minute = 1e6 * mne_siesc.simulate_emg_ecg(60, SFREQ, n_channels=N_CHANNELS, seed=0).raw.get_data()
-    with path.open("w") as file:
-        file.write(f"# Sampling rate: {SFREQ} Hz\n" + ",".join(f"EMG {n}" for n in range(N_CHANNELS)) + "\n")
-        rows = np.arange(SFREQ)
-        while file.tell() < megabytes * 1e6:
-            np.savetxt(file, minute[:, rows % minute.shape[1]].T, "%d", ",")
-            rows += SFREQ
+    header = f"# Sampling rate: {SFREQ} Hz\n" + ",".join(f"EMG {n}" for n in range(N_CHANNELS))
+    write_rows(path, megabytes, header, "%d", lambda times, volts: 1e6 * volts)
 
 
 def seconds(function, *arguments):
