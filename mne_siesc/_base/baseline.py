@@ -42,7 +42,8 @@ def baseline_knots(x: Floats, recorded: Bools, adult_second: float) -> tuple[Flo
 def add_ramps(x: Floats, knots: Floats, length: int, kept: Bools) -> None:
     """Add straight lines between values at the edges of frames of ``length`` samples, and zero what is not kept."""
     for frame in range(len(knots) - 1):
-        rise, first = (knots[frame + 1] - knots[frame]) / length, np.uint64(frame * length)
+        rise = (knots[frame + 1] - knots[frame]) / length
+        first = np.uint64(frame * length)
         start = knots[frame] + rise / 2
         for i in range(np.uint64(min(length, len(x) - frame * length))):
             x[first + i] = x[first + i] + start + rise * i if kept[first + i] else 0.0

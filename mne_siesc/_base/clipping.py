@@ -7,11 +7,13 @@ from .arrays import Bools, Floats, Ints
 from .gaps import flat_runs
 
 # A level is a rail if the signal stays on it for this long, and for two samples, and never passes it nearby...
-RAIL_SECONDS, NEARBY_SECONDS = 0.003, 0.3
+RAIL_SECONDS = 0.003
+NEARBY_SECONDS = 0.3
 # ...and if samples pile up on it. Two are equal by chance, and a round peak has more just below its top than on it.
 FEWEST_ON_RAIL = 3
 # "Just below" is this share of the range nearby, and at least this many steps of a coarse converter.
-BELOW_SHARE, BELOW_STEPS = 0.02, 3.5
+BELOW_SHARE = 0.02
+BELOW_STEPS = 3.5
 
 
 def clipped_samples(x: Floats, gaps: Ints, adult_second: float) -> Ints:
@@ -20,7 +22,8 @@ def clipped_samples(x: Floats, gaps: Ints, adult_second: float) -> Ints:
     runs = runs[~spans.contain(gaps, (runs[:, 0] + runs[:, 1]) // 2)]
     if not len(runs):
         return np.zeros(0, dtype=np.int64)
-    length, held = int(NEARBY_SECONDS * adult_second) + 1, runs[:, 0]
+    length = int(NEARBY_SECONDS * adult_second) + 1
+    held = runs[:, 0]
     highest, lowest = (_nearby(extreme, x, length) for extreme in (np.maximum, np.minimum))
     found = []
     for limits in (highest, lowest):

@@ -87,7 +87,8 @@ def _hann(reach: int) -> Floats:
 
 @kernel
 def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
-    n, length = len(x), len(taps)
+    n = len(x)
+    length = len(taps)
     first = min(max(before, 0), len(out))
     last = max(min(n - length + before + 1, len(out)), first)
     for start in range(first, last, TILE):
@@ -96,13 +97,20 @@ def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
         for i in range(count):
             out[to + i] = 0.0
         for j in range(0, length - 3, 4):
-            a, b, c, d = taps[j], taps[j + 1], taps[j + 2], taps[j + 3]
+            a = taps[j]
+            b = taps[j + 1]
+            c = taps[j + 2]
+            d = taps[j + 3]
             at = start - before + j
-            p, q, r, s = np.uint64(at), np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
+            p = np.uint64(at)
+            q = np.uint64(at + 1)
+            r = np.uint64(at + 2)
+            s = np.uint64(at + 3)
             for i in range(count):
                 out[to + i] += a * x[p + i] + b * x[q + i] + c * x[r + i] + d * x[s + i]
         for j in range(length - length % 4, length):
-            a, p = taps[j], np.uint64(start - before + j)
+            a = taps[j]
+            p = np.uint64(start - before + j)
             for i in range(count):
                 out[to + i] += a * x[p + i]
     for edge in range(len(out) - (last - first)):
@@ -115,7 +123,8 @@ def _correlate(x: Floats, taps: Floats, before: int, out: Floats) -> None:
 @kernel
 def _interpolate(x: Floats, phases: Floats, tile: Floats, out: Floats) -> None:
     for start in range(0, len(x), TILE):
-        count, to = min(TILE, len(x) - start), np.uint64(start)
+        count = min(TILE, len(x) - start)
+        to = np.uint64(start)
         for phase in range(len(phases)):
             _correlate(x, phases[phase], RESAMPLING_REACH - start, tile[:count])
             for i in range(np.uint64(count)):
@@ -126,14 +135,21 @@ def _interpolate(x: Floats, phases: Floats, tile: Floats, out: Floats) -> None:
 def _sum_by_doubling(x: Floats, before: int, length: int, work: Floats, out: Floats) -> None:
     # Sums of 1, 2, 4... samples are each made of two of the last. The binary digits of `length` say which to add up.
     for start in range(0, len(x), TILE):
-        count, first = min(TILE, len(x) - start), start - before
-        sums, doubled, held = work[0], work[1], count + length - 1
-        low, high = max(first, 0), min(first + held, len(x))
+        count = min(TILE, len(x) - start)
+        first = start - before
+        sums = work[0]
+        doubled = work[1]
+        held = count + length - 1
+        low = max(first, 0)
+        high = min(first + held, len(x))
         sums[:] = 0.0
-        to, at = np.uint64(low - first), np.uint64(low)
+        to = np.uint64(low - first)
+        at = np.uint64(low)
         for i in range(np.uint64(max(high - low, 0))):
             sums[to + i] = x[at + i]
-        tile, width, taken = out[start : start + count], 1, 0
+        tile = out[start : start + count]
+        width = 1
+        taken = 0
         tile[:] = 0.0
         while width <= length:
             if length & width:
@@ -148,20 +164,26 @@ def _sum_by_doubling(x: Floats, before: int, length: int, work: Floats, out: Flo
 
 @summing_kernel
 def _decimate(x: Floats, taps: Floats, factor: int, out: Floats) -> None:
-    n, length = len(x), len(taps)
+    n = len(x)
+    length = len(taps)
     # The outermost taps are zero, and without the last the rest fill whole vectors. Four outputs share each load.
     for i in range(0, len(out), 4):
         start = i * factor - length // 2
         if start >= 0 and start + 3 * factor + length <= n:
-            p, q = np.uint64(start), np.uint64(start + factor)
-            r, s = np.uint64(start + 2 * factor), np.uint64(start + 3 * factor)
+            p = np.uint64(start)
+            q = np.uint64(start + factor)
+            r = np.uint64(start + 2 * factor)
+            s = np.uint64(start + 3 * factor)
             a = b = c = d = 0.0
             for j in range(np.uint64(length - 1)):
                 a += taps[j] * x[p + j]
                 b += taps[j] * x[q + j]
                 c += taps[j] * x[r + j]
                 d += taps[j] * x[s + j]
-            out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+            out[i] = a
+            out[i + 1] = b
+            out[i + 2] = c
+            out[i + 3] = d
         else:
             for k in range(i, min(i + 4, len(out))):
                 total = 0.0

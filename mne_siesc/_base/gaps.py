@@ -16,12 +16,14 @@ BRIDGE_SECONDS = 0.025
 # Past this a sample's square overflows in sums, so it is treated as inf.
 LARGEST = 1e100
 # Zeros, and so many repeats of any other value, are compared with this many samples on either side.
-REPEATS, NEIGHBOURS = 4, 24
+REPEATS = 4
+NEIGHBOURS = 24
 # They do not fit if the signal jumps to them and back by this many times its largest step nearby.
 JUMP = 4.0
 # Nor do so many zeros in a row where no other value repeats, unless a good share of the channel is such zeros. At an
 # end they are padding.
-ZEROS, HABITUAL_ZEROS = 4, 0.3
+ZEROS = 4
+HABITUAL_ZEROS = 0.3
 
 
 def fill_gaps(x: Floats, sfreq: float) -> Ints:
@@ -38,7 +40,8 @@ def find_missing(x: Floats, sfreq: float) -> Ints:
     habitual = (~long).sum() > max(2, HABITUAL_FLATS_PER_SECOND * len(x) / sfreq / 2)
     found = np.empty((len(x), 3), dtype=np.int64)
     found = found[: _find_misfits(x, found)]
-    sure, zeros = found[found[:, 2] == 1, :2], found[found[:, 2] == 0, :2]
+    sure = found[found[:, 2] == 1, :2]
+    zeros = found[found[:, 2] == 0, :2]
     zeros = zeros[zeros[:, 1] - zeros[:, 0] < LONG_FLAT_SECONDS * sfreq]
     if spans.total(zeros) > HABITUAL_ZEROS * (len(x) - spans.total(sure)):
         zeros = zeros[:0]
@@ -60,18 +63,21 @@ def flat_runs(x: Floats, shortest: int) -> Ints:
 @kernel
 def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
     # A run of `shortest` equal samples must cover one of these probes and its neighbour, so the rest is skipped.
-    count, probe = 0, 0
+    count = 0
+    probe = 0
     while probe < len(x) - 1:
         if x[np.uint64(probe)] != x[np.uint64(probe + 1)]:
             probe += shortest - 1
             continue
-        start, stop = probe, probe + 1
+        start = probe
+        stop = probe + 1
         while stop < len(x) and x[stop] == x[probe]:
             stop += 1
         while start > 0 and x[start - 1] == x[probe]:
             start -= 1
         if stop - start >= shortest:
-            found[count, 0], found[count, 1] = start, stop
+            found[count, 0] = start
+            found[count, 1] = stop
             count += 1
         probe = stop
     return count
@@ -80,9 +86,12 @@ def _find_flats(x: Floats, shortest: int, found: Ints) -> int:
 @kernel
 def _find_misfits(x: Floats, found: Ints) -> int:
     # Each row of `found` is a start, a stop, and the verdict of `_judge_run`, which is 1 for NaN and inf.
-    count, start, n = 0, 0, len(x)
+    count = 0
+    start = 0
+    n = len(x)
     while start < n:
-        last, plain = min(start + 64, n), 0
+        last = min(start + 64, n)
+        plain = 0
         if last + REPEATS <= n:
             for i in range(np.uint64(start), np.uint64(last)):
                 repeats = (x[i] == x[i + np.uint64(1)]) & (x[i] == x[i + np.uint64(REPEATS - 1)])
@@ -90,7 +99,8 @@ def _find_misfits(x: Floats, found: Ints) -> int:
         if plain == last - start:
             start = last
         while start < last:
-            stop, verdict = start + 1, -1
+            stop = start + 1
+            verdict = -1
             if not abs(x[start]) < LARGEST:
                 while stop < n and not abs(x[stop]) < LARGEST:
                     stop += 1
@@ -101,7 +111,9 @@ def _find_misfits(x: Floats, found: Ints) -> int:
                 if x[start] == 0 or stop - start >= REPEATS:
                     verdict = _judge_run(x, start, stop)
             if verdict >= 0:
-                found[count, 0], found[count, 1], found[count, 2] = start, stop, verdict
+                found[count, 0] = start
+                found[count, 1] = stop
+                found[count, 2] = verdict
                 count += 1
             start = stop
     return count
@@ -110,8 +122,13 @@ def _find_misfits(x: Floats, found: Ints) -> int:
 @kernel
 def _judge_run(x: Floats, start: int, stop: int) -> int:
     # 1 if the signal jumps to the run, 0 for zeros among values that never repeat, 2 for others at an end, or -1.
-    value, jump, largest, steps, repeats = x[start], np.inf, 0.0, 0, 0
-    zeros, padding = value == 0 and stop - start >= ZEROS, False
+    value = x[start]
+    jump = np.inf
+    largest = 0.0
+    steps = 0
+    repeats = 0
+    zeros = value == 0 and stop - start >= ZEROS
+    padding = False
     for edge in (start - 1, stop):
         if 0 <= edge < len(x) and abs(x[edge]) < LARGEST:
             jump = min(jump, abs(x[edge] - value))
@@ -120,7 +137,9 @@ def _judge_run(x: Floats, start: int, stop: int) -> int:
     for i in range(max(start - NEIGHBOURS, 0), min(stop + NEIGHBOURS, len(x)) - 1):
         step = abs(x[i + 1] - x[i])
         if step < LARGEST and x[i] != value and x[i + 1] != value:
-            largest, steps, repeats = max(largest, step), steps + 1, repeats + (step == 0)
+            largest = max(largest, step)
+            steps = steps + 1
+            repeats = repeats + (step == 0)
         elif step < LARGEST and not start - 1 <= i < stop:
             # Lone zeros nearby show that zero is a common value.
             repeats += i > 0 and x[i] == 0 and x[i - 1] != 0 and x[i + 1] != 0
@@ -137,7 +156,8 @@ def _judge_run(x: Floats, start: int, stop: int) -> int:
 def draw_lines(x: Floats, gaps: Ints) -> None:
     """Join the samples on either side of each span by a straight line, in place."""
     for gap in range(len(gaps)):
-        start, stop = gaps[gap, 0], gaps[gap, 1]
+        start = gaps[gap, 0]
+        stop = gaps[gap, 1]
         right = x[stop] if stop < len(x) else x[start - 1] if start > 0 else 0.0
         left = x[start - 1] if start > 0 else right
         for i in range(start, stop):

@@ -19,7 +19,8 @@ def median(values: Floats) -> float:
 
 def running_median(values: Floats, reach: int) -> Floats:
     """The median of ``reach`` values each way. The windows at the ends slide inwards."""
-    series, out = np.array(values, dtype=float), np.empty(len(values))
+    series = np.array(values, dtype=float)
+    out = np.empty(len(values))
     _slide_median(series, reach, np.sort(series[: 2 * reach + 1]), out)
     return out
 
@@ -45,13 +46,17 @@ def _slide_median(values: Floats, reach: int, window: Floats, out: Floats) -> No
     width = len(window)
     for i in range(len(values)):
         if reach < i < len(values) - reach:
-            leaving, entering, at = values[i - reach - 1], values[i + reach], 0
+            leaving = values[i - reach - 1]
+            entering = values[i + reach]
+            at = 0
             for j in range(width - 1):
                 at += window[j] < leaving
             while at > 0 and window[at - 1] > entering:
-                window[at], at = window[at - 1], at - 1
+                window[at] = window[at - 1]
+                at = at - 1
             while at < width - 1 and window[at + 1] < entering:
-                window[at], at = window[at + 1], at + 1
+                window[at] = window[at + 1]
+                at = at + 1
             window[at] = entering
         out[i] = window[width // 2]
 
@@ -63,4 +68,5 @@ def _sum_frames(x: Floats, valid: Bools, length: int, squared: bool, out: Floats
         for i in range(np.uint64(frame * length), np.uint64(min((frame + 1) * length, len(x)))):
             count += valid[i]
             total += valid[i] * (x[i] * x[i] if squared else x[i])
-        out[0, frame], out[1, frame] = count, total
+        out[0, frame] = count
+        out[1, frame] = total

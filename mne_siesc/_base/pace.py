@@ -11,7 +11,8 @@ HUMAN = (30, 220)
 # From a whale to a shrew. Outside these, the numbers are in some other unit.
 PLAUSIBLE_BPM = (10, 2000)
 # One set of windows serves rates that differ by up to this factor. A wider range is tried in these bands.
-WIDEST, BANDS = 9, ((10, 220), (100, 450), (250, 1000), (600, 2000))
+WIDEST = 9
+BANDS = ((10, 220), (100, 450), (250, 1000), (600, 2000))
 # Fewer samples than this in the shortest cycle cannot tell a beat from the rest of it.
 SAMPLES_PER_BEAT = 12
 # The three constants below are for an adult, and shrink with `Pace.scale`.

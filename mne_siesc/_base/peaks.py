@@ -14,7 +14,8 @@ def peaks(x: Floats, apart: int, least: float = 0.0) -> Ints:
 
 @kernel
 def _find_peaks(x: Floats, apart: int, least: float, found: Ints) -> int:
-    count, i = 0, 0
+    count = 0
+    i = 0
     while i < len(x):
         if not x[np.uint64(i)] > least:
             i += 1

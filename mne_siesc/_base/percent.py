@@ -1,7 +1,8 @@
 """A share in words, with no more digits than an estimate deserves."""
 
 # Beyond these a figure says nothing more.
-LEAST, MOST = 0.001, 10.0
+LEAST = 0.001
+MOST = 10.0
 
 
 def percent(share: float, qualifier: str = "") -> str:

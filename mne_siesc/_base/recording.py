@@ -23,7 +23,8 @@ from .pace import Pace
 # Long enough for a quiet template and a small overhead, and short enough for posture to be a simple trend.
 BLOCK_SECONDS = 450.0
 # To spare memory, a block with more values than this is shorter, down to this time.
-BLOCK_VALUES, SHORT_BLOCK_SECONDS = 4e6, 250.0
+BLOCK_VALUES = 4e6
+SHORT_BLOCK_SECONDS = 250.0
 # Samples of each channel that are copied at a time: few enough for the copy to stay in the cache.
 COPY_SAMPLES = 2**16
 # Read beyond a block's own span, so that the beats at its ends have their neighbours.
@@ -110,7 +111,8 @@ class Signals:
         """Some of the channels."""
         data = self.data[list(channels)]
         original = data if self.original is self.data else self.original[list(channels)]
-        gaps, missing = [self.gaps[c] for c in channels], [self.missing[c] for c in channels]
+        gaps = [self.gaps[c] for c in channels]
+        missing = [self.missing[c] for c in channels]
         return replace(self, data=data, gaps=gaps, missing=missing, original=original)
 
     def recorded(self, samples: Floats | Ints) -> Bools:
@@ -170,7 +172,8 @@ class Block:
     def overlaps(self, start: int, stop: int) -> Iterator[tuple[slice, slice]]:
         """For each piece that meets a span of the recording: where, and the same samples in the block."""
         for (first, last), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
-            low, high = max(first, start), min(last, stop)
+            low = max(first, start)
+            high = min(last, stop)
             if low < high:
                 yield slice(low, high), slice(low - first + offset, high - first + offset)
 
@@ -189,7 +192,8 @@ def plan_blocks(
     sorted samples ``seams_at`` before it, if those are given.
     """
     second = recording.sfreq * pace.scale
-    guard, margin = round(GUARD_SECONDS * second), round(MARGIN_SECONDS * second)
+    guard = round(GUARD_SECONDS * second)
+    margin = round(MARGIN_SECONDS * second)
     dead = spans.union(np.concatenate([recording.breaks, _dead_spans(recording, guard)]))
     live = spans.between(dead, 0, recording.n_times)
     if spans.total(live) < (2 if any_length else pace.min_seconds * recording.sfreq - 1):
@@ -224,7 +228,8 @@ def _dead_spans(recording: Recording, step: int) -> Ints:
         _still(probe, np.zeros(1, dtype=np.int64)) for probe in probes
     ):
         return spans.as_spans([])
-    dead, stride = [], step * max(1, SURVEY_VALUES // (step * recording.n_channels))
+    dead = []
+    stride = step * max(1, SURVEY_VALUES // (step * recording.n_channels))
     for start in range(0, recording.n_times, stride):
         chunk = recording.read(start, min(start + stride, recording.n_times))
         firsts = np.arange(0, chunk.shape[1], step)
@@ -240,7 +245,8 @@ def _still(chunk: NDArray[Any], firsts: Ints) -> Bools:
 
 def _borrow(pieces: Ints, good: Ints, wanted: int) -> Ints:
     """Add the ``wanted`` good samples that lie nearest to the pieces."""
-    first, last = pieces[0, 0], pieces[-1, 1]
+    first = pieces[0, 0]
+    last = pieces[-1, 1]
     nearby = np.concatenate([spans.within(good, 0, first), spans.within(good, last, np.iinfo(np.int64).max)])
     borrowed = pieces.tolist()
     for start, stop in sorted(nearby.tolist(), key=lambda span: max(first - span[1], span[0] - last)):

@@ -20,8 +20,10 @@ def union(spans: ArrayLike) -> Ints:
     reach = np.maximum.accumulate(pairs[:, 1])
     apart = pairs[1:, 0] > reach[:-1]
     merged = np.empty((np.count_nonzero(apart) + 1, 2), dtype=np.int64)
-    merged[0, 0], merged[1:, 0] = pairs[0, 0], pairs[1:, 0][apart]
-    merged[-1, 1], merged[:-1, 1] = reach[-1], reach[:-1][apart]
+    merged[0, 0] = pairs[0, 0]
+    merged[1:, 0] = pairs[1:, 0][apart]
+    merged[-1, 1] = reach[-1]
+    merged[:-1, 1] = reach[:-1][apart]
     return merged
 
 

@@ -41,11 +41,14 @@ class Trials:
         for earlier, later, shift in _overlaps(data):
             follower.setdefault(earlier, (later, shift))
         followers = {later for later, _ in follower.values()}
-        starts, pieces, end = np.full(n_trials, -1), [], 0
+        starts = np.full(n_trials, -1)
+        pieces = []
+        end = 0
         for trial in sorted(range(n_trials), key=followers.__contains__):
             first = at = end
             while starts[trial] < 0:
-                starts[trial], end = at, at + n_times
+                starts[trial] = at
+                end = at + n_times
                 trial, shift = follower.get(trial, (trial, 0))
                 at += shift
             pieces += [(first, end)] * (end > first)
@@ -58,10 +61,12 @@ class Trials:
 
     def join(self, data: Floats) -> Floats:
         """The line: (n_channels, length). A trial with a baseline or trend of its own goes on from the one before."""
-        line, end = np.empty((data.shape[1], self.length)), 0
+        line = np.empty((data.shape[1], self.length))
+        end = 0
         for trial in np.argsort(self.starts, kind="stable"):
             start = self.starts[trial]
-            shared, stop = end - start, start + self.n_times
+            shared = end - start
+            stop = start + self.n_times
             line[:, end:stop] = data[trial, :, shared:]
             if shared:
                 line[:, end:stop] += _trend(line[:, start:end], data[trial, :, :shared], self.n_times)[:, shared:]
@@ -96,12 +101,15 @@ def _overlaps(data: Floats) -> Iterator[tuple[int, int, int]]:
         trials, places = np.divmod(order[low:high], keys.shape[1])
         shifts = places - anchor
         possible = (shifts >= (trials > later)) & (trials != later) & (shifts <= n_times - anchor - LEAST_OVERLAP)
-        trials, shifts = trials[possible], shifts[possible]
+        trials = trials[possible]
+        shifts = shifts[possible]
         for step, key in enumerate(wanted.tolist()):
             alike = np.abs(keys[trials, shifts + anchor + step] - key) <= TOLERANCE
-            trials, shifts = trials[alike], shifts[alike]
+            trials = trials[alike]
+            shifts = shifts[alike]
         for index in np.lexsort((-trials, shifts))[:MOST_COMPARED]:
-            earlier, shift = int(trials[index]), int(shifts[index])
+            earlier = int(trials[index])
+            shift = int(shifts[index])
             if _agree(data[earlier, :, shift:], data[later, :, : n_times - shift], ranges):
                 yield earlier, later, shift
                 break
@@ -130,7 +138,8 @@ def _keys(data: Floats, ranges: Floats) -> Floats:
 
 def _agree(x: Floats, y: Floats, ranges: Floats) -> bool:
     """Whether two stretches differ by no more than a straight line in each channel."""
-    x, y = _with_nan(x), _with_nan(y)
+    x = _with_nan(x)
+    y = _with_nan(y)
     if (np.isnan(x) != np.isnan(y)).any():
         return False
     rest = np.nan_to_num(x - y - _trend(x, y, x.shape[1]))
@@ -142,7 +151,8 @@ def _trend(x: Floats, y: Floats, n_times: int) -> Floats:
     difference = _with_nan(x) - _with_nan(y)
     known = ~np.isnan(difference)
     difference[~known] = 0
-    counts, times = np.maximum(known.sum(axis=1, keepdims=True), 1), np.arange(n_times)
+    counts = np.maximum(known.sum(axis=1, keepdims=True), 1)
+    times = np.arange(n_times)
     centred = times - (known * times[: x.shape[1]]).sum(axis=1, keepdims=True) / counts
     lever = centred[:, : x.shape[1]] * known
     slopes = (lever * difference).sum(axis=1) / np.maximum((lever**2).sum(axis=1), 1)

@@ -99,21 +99,31 @@ def _move(x: Floats, starts: Floats, which: Ints, gains: Floats, table: Floats, 
 
 @kernel
 def _add_shifted(source: Floats, offset: int, gain: float, target: Floats) -> None:
-    first, last = max(0, -offset), min(len(target), len(source) - offset)
-    at, to = np.uint64(first + offset), np.uint64(first)
+    first = max(0, -offset)
+    last = min(len(target), len(source) - offset)
+    at = np.uint64(first + offset)
+    to = np.uint64(first)
     for i in range(np.uint64(max(0, last - first))):
         target[to + i] += gain * source[at + i]
 
 
 @kernel
 def _add_filtered(source: Floats, offset: int, taps: Floats, gain: float, target: Floats) -> None:
-    low, high = max(0, 1 - SINC_TAPS - offset), min(len(target), len(source) - offset)
+    low = max(0, 1 - SINC_TAPS - offset)
+    high = min(len(target), len(source) - offset)
     first = min(max(low, -offset), high)
     last = max(min(high, len(source) - offset - SINC_TAPS + 1), first)
     for j in range(0, SINC_TAPS, 4):
-        a, b, c, d = gain * taps[j], gain * taps[j + 1], gain * taps[j + 2], gain * taps[j + 3]
-        at, to = first + offset + j, np.uint64(first)
-        p, q, r, s = np.uint64(at), np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
+        a = gain * taps[j]
+        b = gain * taps[j + 1]
+        c = gain * taps[j + 2]
+        d = gain * taps[j + 3]
+        at = first + offset + j
+        to = np.uint64(first)
+        p = np.uint64(at)
+        q = np.uint64(at + 1)
+        r = np.uint64(at + 2)
+        s = np.uint64(at + 3)
         for i in range(np.uint64(last - first)):
             target[to + i] += a * source[p + i] + b * source[q + i] + c * source[r + i] + d * source[s + i]
     for edge in range(low, high - (last - first)):

@@ -74,7 +74,8 @@ class Series:
         slack = SEAM_SECONDS * self.method.sfreq * self.method.pace.scale
         placed = beats.moved(block.to_recording(beats.positions))
         own = (placed.positions >= block.start - slack) & (placed.positions < block.stop + slack)
-        self._found[block.start], self._beats[block.start] = (block, replace(detection, heart=None)), placed[own]
+        self._found[block.start] = (block, replace(detection, heart=None))
+        self._beats[block.start] = placed[own]
         self._unseen.append(block.own_spans(min(signals.gaps, key=spans.total)))
         return beats, beats[own]
 
@@ -105,7 +106,8 @@ class Series:
 
     def concerns(self, recording: Recording) -> list[Concern]:
         """What the user should know about the beats."""
-        beats, method = self.beats, self.method
+        beats = self.beats
+        method = self.method
         unseen = np.concatenate([recording.breaks, recording.suspect, self.beatless, self.lapses, *self._unseen])
         unbroken = np.diff(np.searchsorted(np.sort(unseen.mean(axis=1)), beats.positions)) == 0
         of_beats = concerns.of_beats(beats, unbroken, method.pace, method.sfreq)

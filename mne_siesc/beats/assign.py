@@ -21,7 +21,8 @@ from .unexplained import Unexplained
 # Each turn adds at most one shape.
 MAX_TURNS = 6
 # First guesses look at only so much of a block, for an adult.
-MODES_SECONDS, PULSES_SECONDS = 24.0, 90.0
+MODES_SECONDS = 24.0
+PULSES_SECONDS = 90.0
 # With log-odds of a heart above this, the search is only for its other shapes and for what disturbs it.
 LIKELY = 1.5
 # A source with this much evidence is followed well enough for other proposals to add nothing.
@@ -48,7 +49,8 @@ def assign(slopes: Slopes, params: SIParams, odds: Odds, seeds: Beats | None = N
     sources: list[Source] = []
     left = None
     for turn in range(MAX_TURNS if len(slopes.support.stretches) else 0):
-        found, best = None, odds(sources[0]) if sources else -np.inf
+        found = None
+        best = odds(sources[0]) if sources else -np.inf
         if left is not None and best > 0:
             found = yield from _follow_unexplained(slopes, sources, left)
         if (best <= LIKELY or _may_be_steps(sources)) and not (found and found.distinct):
@@ -98,7 +100,8 @@ def _follow_proposals(rest: Slopes, params: SIParams, odds: Odds, seeds: Beats |
         if source and odds(source) > LIKELY and source.rhythm.log_likelihood > AMPLE:
             return source
         tried += [source] if source else []
-    likeliest, distinct = max(tried, key=odds, default=None), [source for source in tried if source.distinct]
+    likeliest = max(tried, key=odds, default=None)
+    distinct = [source for source in tried if source.distinct]
     if likeliest is None or odds(likeliest) > 0 or not distinct:
         return likeliest
     return max(distinct, key=lambda source: source.log_likelihood)
@@ -138,11 +141,13 @@ def _refit(slopes: Slopes, sources: list[Source]) -> Steps[list[Source]]:
         shapes = [(source, label) for source in sources for label in range(source.beats.n_classes)]
         members = [source.seen(label) for source, label in shapes]
         yield
-        steepness, pops = [Source.steepness(*shape) for shape in shapes], [is_pop(*shape) for shape in shapes]
+        steepness = [Source.steepness(*shape) for shape in shapes]
+        pops = [is_pop(*shape) for shape in shapes]
         yield
         groups = group_shapes(members, steepness, pops, slopes.support)
         waves = [reduce(np.add, (Source.class_waves(*shapes[index]) for index in group)) for group in groups]
-        rest, sources = slopes.without(reduce(np.add, waves)), []
+        rest = slopes.without(reduce(np.add, waves))
+        sources = []
         for group, own in zip(groups, waves, strict=True):
             rest = rest.without(-own)
             seeds = as_one_series([members[index] for index in group], slopes.support)

@@ -15,15 +15,19 @@ from ..model.beats import ODD, Beats
 from .detection import Detection, OtherSource
 
 # Below these log-odds a heart is in doubt. A source above the second could have been the heart.
-DOUBTFUL, POSSIBLE = 1.0, -1.5
+DOUBTFUL = 1.0
+POSSIBLE = -1.5
 # Beside a heart, it must also come within this many nats of it.
 CLOSE = 4.0
 # A rate within this factor of a limit of ``heart_rate`` may be a faster or slower one in disguise.
 CROWDING = 1.07
 # A beat is unsure below this confidence, and an interval this many times its neighbours could hide a beat.
-UNSURE, LONG_INTERVAL = 0.9, 1.8
+UNSURE = 0.9
+LONG_INTERVAL = 1.8
 # So many such beats or intervals are a concern, if they are also this share of all.
-SEVERAL, MANY_SHARE, MANY_LONG_SHARE = 3, 0.1, 0.05
+SEVERAL = 3
+MANY_SHARE = 0.1
+MANY_LONG_SHARE = 0.05
 # A heart that is found for less than this share of the time is a concern.
 MIN_COVERAGE = 0.9
 MOST_TIMES = 3
@@ -82,7 +86,10 @@ def contenders(detection: Detection) -> list[float]:
 
 def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
     """Where the choice of the heart is in doubt, and where it stops in the midst of strong activity."""
-    doubtful, contested, restless, rates = [], [], [], []
+    doubtful = []
+    contested = []
+    restless = []
+    rates = []
     for block, detection in found:
         if len(detection.beats):
             doubtful += [(block.start, block.stop)] * (detection.score < DOUBTFUL)
@@ -110,7 +117,8 @@ def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
 
 def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Concern]:
     """What is amiss with the beats of a recording. ``unbroken`` marks the intervals that are recorded throughout."""
-    positions, intervals = beats.positions, np.diff(beats.positions)
+    positions = beats.positions
+    intervals = np.diff(beats.positions)
     concerns = []
     around = np.column_stack([positions - 0.3 * sfreq * pace.scale, positions + 0.3 * sfreq * pace.scale])
     for cause, flagged in (("unsure", beats.confidence < UNSURE), ("without a template", beats.classes == ODD)):

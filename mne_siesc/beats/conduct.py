@@ -30,8 +30,11 @@ PREMATURE = 0.8
 
 def habit_log_ratios(source: Source, sample: Ints) -> dict[str, float]:
     """The log-likelihood ratio of a heart against another source, from each of its habits."""
-    support, positions, channel = source.slopes.support, source.beats.positions, source.channel
-    base, templates = support.base, source.templates
+    support = source.slopes.support
+    positions = source.beats.positions
+    channel = source.channel
+    base = support.base
+    templates = source.templates
     intervals = np.diff(positions)[support.unbroken(positions)]
     recorded = support.seconds * base.second
     usual = source.usual_interval
@@ -62,7 +65,8 @@ def ectopy_log_ratio(source: Source) -> float:
     """For a heart against waves by chance. A heart's other shapes come early, and theirs at any time."""
     if source.beats.n_classes < 2:
         return 0.0
-    intervals, classes = np.diff(source.beats.positions), source.beats.classes[1:-1]
+    intervals = np.diff(source.beats.positions)
+    classes = source.beats.classes[1:-1]
     early = intervals[:-1] < PREMATURE * intervals[1:]
     counts = np.array([np.bincount(classes[own] > 0, minlength=2) for own in (early, ~early)])
     # Each share has Jeffreys's prior: one for the early waves and one for the rest, or the same for all.
@@ -73,12 +77,15 @@ def ectopy_log_ratio(source: Source) -> float:
 
 def _size_change(source: Source, sample: Ints) -> tuple[float, float]:
     """The typical unforeseen change in the log of the size from wave to wave, beyond noise, and its standard error."""
-    templates, channel, main = source.templates, source.channel, source.beats.classes == 0
+    templates = source.templates
+    channel = source.channel
+    main = source.beats.classes == 0
     steps = _surprises(np.log(np.clip(templates.gains[main, channel], 0.2, 5))) ** 2
     variances = NOISE_CAUTION * templates.noise[main, channel] / (templates.energies[0, channel] + TINY)
     noise = variances[1:] + variances[:-1]
     quiet = noise <= median(noise)
-    step, by_noise = np.sqrt(median(steps[quiet])), 0.67 * np.sqrt(median(noise[quiet]))
+    step = np.sqrt(median(steps[quiet]))
+    by_noise = 0.67 * np.sqrt(median(noise[quiet]))
     return np.sqrt(max(step**2 - by_noise**2, 0)), (step + 0.01) / np.sqrt(np.count_nonzero(quiet)) + by_noise / 3
 
 
@@ -94,7 +101,8 @@ def _surprises(logs: Floats) -> Floats:
 
 def _absent_at_edges(source: Source, longest: float) -> float:
     """The time before the first wave and after the last of each stretch, beyond the ``longest`` wait."""
-    stretches, positions = source.slopes.support.stretches, source.beats.positions
+    stretches = source.slopes.support.stretches
+    positions = source.beats.positions
     first, last = np.searchsorted(positions, stretches).T
     waits = np.minimum(positions.take(first, mode="clip"), stretches[:, 1]) - stretches[:, 0]
     waits = np.where(last > first, waits, stretches[:, 1] - stretches[:, 0])
@@ -104,12 +112,16 @@ def _absent_at_edges(source: Source, longest: float) -> float:
 
 def _powers(source: Source, sample: Ints, usual: float, channel: int) -> tuple[Floats, Floats, Floats]:
     """What a source leaves: its power at each wave and after it, and the power of its slope at each of `PHASES`."""
-    base, left, positions = source.slopes.base, source.residual.signal[channel], source.beats.positions
-    half, pauses = base.length // 2, np.minimum(np.diff(positions, append=np.inf), usual)[sample] - base.length
+    base = source.slopes.base
+    left = source.residual.signal[channel]
+    positions = source.beats.positions
+    half = base.length // 2
+    pauses = np.minimum(np.diff(positions, append=np.inf), usual)[sample] - base.length
     starts = positions[sample] + base.length - base.before + PHASES[:, None] * pauses - half / 2
     rows = cut_nearest(left, starts.ravel(), half).reshape(len(PHASES), len(sample), half)
     whole = rows[..., [0, -1]].all(axis=(0, 2))
-    at, rows = cut_nearest(left, positions[sample[whole]] - base.before, base.length), rows[:, whole]
+    at = cut_nearest(left, positions[sample[whole]] - base.before, base.length)
+    rows = rows[:, whole]
     between = np.sort(np.einsum("pbl,pbl->pb", rows, rows), axis=0)[1:3].mean(axis=0) / half
     return np.einsum("bl,bl->b", at, at) / base.length, between, (np.diff(rows) ** 2).mean(axis=2) / 2
 

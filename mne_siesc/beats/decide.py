@@ -17,26 +17,39 @@ from .source import Source
 # More beats than this tell no more of a source's shape and habits.
 ENOUGH_BEATS = 64
 # This share of hearts has a shape that the prior does not know, and this share of other sources has a QRS's shape.
-ODD_HEARTS, QRS_LIKE = 0.08, 0.2
+ODD_HEARTS = 0.08
+QRS_LIKE = 0.2
 # To have a pop's shape costs up to so many nats more.
 POP = 4.0
 # No ventricle is done this soon before and after its steepest moment. A wave with so little of its energy beyond that
 # is the tick of a pump or a relay, which costs up to so many nats.
-TICK_SECONDS, TICK_BREADTHS, TICK = 0.012, (0.02, 0.05), 6.0
+TICK_SECONDS = 0.012
+TICK_BREADTHS = (0.02, 0.05)
+TICK = 6.0
 # With intervals under this, a heart may be an infant's, and its QRS briefer in proportion.
 INFANT_SECONDS = 0.6
 # Log-odds beforehand of a heart against waves by chance, another rhythm and a device, and of a paced one against that.
-AGAINST_CHANCE, AGAINST_RHYTHM, AGAINST_DEVICE, PACED = -3.1, 0.4, 3.0, -5.0
+AGAINST_CHANCE = -3.1
+AGAINST_RHYTHM = 0.4
+AGAINST_DEVICE = 3.0
+PACED = -5.0
 # A T wave adds this to the last. It comes this long after the QRS, with this share of its height, and this many times
 # the power that noise leaves in a mean.
-T_WAVE, T_WAVE_SECONDS, T_WAVE_HEIGHT, T_WAVE_SURE = 8.0, 0.16, 0.08, 3.0
+T_WAVE = 8.0
+T_WAVE_SECONDS = 0.16
+T_WAVE_HEIGHT = 0.08
+T_WAVE_SURE = 3.0
 # A wave is faint with under this evidence beyond its own share in the template. If all are, it costs so many nats.
-FAINT, SELECTION = 4.0, 5.0
+FAINT = 4.0
+SELECTION = 5.0
 # What a channel's type adds to those. A broad, irregular QRS and a train of epileptic spikes look much alike.
 # Discharges are commonest, and hearts in an EEG rarest, beyond these rates a minute.
-IN_ECG, IN_EEG, DISCHARGE_RATES = 3.0, (-1.0, -4.5), (100, 150)
+IN_ECG = 3.0
+IN_EEG = (-1.0, -4.5)
+DISCHARGE_RATES = (100, 150)
 # The priors are of people. Little else keeps a rodent's rate, and its QRS is briefer than ours scaled down.
-SMALL_HEART, SMALL_SCALES = 2.0, (0.3, 0.5)
+SMALL_HEART = 2.0
+SMALL_SCALES = (0.3, 0.5)
 
 
 @dataclass(frozen=True)
@@ -73,7 +86,8 @@ def prior_odds(kinds: frozenset[str], source: Source) -> Verdict:
 
 def weigh(source: Source) -> Verdict:
     """The log-likelihood ratios of a heart against each other account."""
-    sample, in_rhythm = _sample(source), source.rhythm.log_likelihood
+    sample = _sample(source)
+    in_rhythm = source.rhythm.log_likelihood
     shape = _shape(source, sample)
     like_qrs = shape.heart - shape.other
     robust = float(np.logaddexp(like_qrs, np.log(ODD_HEARTS)) - np.logaddexp(like_qrs + np.log(QRS_LIKE), 0))
@@ -114,10 +128,13 @@ def _sample(source: Source, label: int = 0) -> Ints:
 
 def _shape(source: Source, sample: Ints) -> ShapeEvidence:
     """Of the mean cycle in the clearest channel."""
-    base, channel, (before, after) = source.slopes.base, source.channel, source.window
+    base = source.slopes.base
+    channel = source.channel
+    (before, after) = source.window
     slack = base.samples(0.06)
     before += base.order + slack
-    starts, length = source.beats.positions[sample] - before, before + after
+    starts = source.beats.positions[sample] - before
+    length = before + after
     left = cut_nearest(source.residual.signal[channel], starts, length)
     weights = 1 / np.maximum(np.einsum("bl,bl->b", left, left) / length, source.templates.noise[sample, channel] / 2)
     cycle = weights @ cut(source.slopes.data[channel], starts, length) / weights.sum()
@@ -128,7 +145,8 @@ def _shape(source: Source, sample: Ints) -> ShapeEvidence:
 
 def _breadth(source: Source, sample: Ints) -> float:
     """The share of the mean's steepness that lies beyond `TICK_SECONDS` of its middle, at most."""
-    base, weights = source.slopes.base, source.templates.weights[sample, source.channel] + TINY
+    base = source.slopes.base
+    weights = source.templates.weights[sample, source.channel] + TINY
     rows = cut(source.slopes.data[source.channel], source.beats.positions[sample] - base.before, base.length)
     weights /= weights.sum()
     mean = weights @ rows
@@ -141,9 +159,11 @@ def _breadth(source: Source, sample: Ints) -> float:
 
 def _has_t_wave(source: Source) -> bool:
     """Whether a slow wave of some size surely follows. No evoked response has one."""
-    base, channel = source.slopes.base, source.channel
+    base = source.slopes.base
+    channel = source.channel
     start = source.window[0] + base.samples(T_WAVE_SECONDS)
-    wave, white = np.cumsum(source.cycles[0, channel]), source.white_cycles[0, channel, start:]
+    wave = np.cumsum(source.cycles[0, channel])
+    white = source.white_cycles[0, channel, start:]
     sure = white @ white > T_WAVE_SURE * source.templates.errors[0, channel] * len(white) / base.length
     return bool(sure and len(white) > base.order and np.ptp(wave[start:]) > T_WAVE_HEIGHT * np.ptp(wave))
 
@@ -157,7 +177,8 @@ def _self_selection(source: Source) -> float:
 def _optimism(source: Source, shape: ShapeEvidence) -> float:
     """How much likelier the signal seems than it is, because the templates were learnt from it."""
     templates = source.templates
-    ratios, kept = np.maximum(templates.energies / (templates.errors + TINY), 1), templates.kept
+    ratios = np.maximum(templates.energies / (templates.errors + TINY), 1)
+    kept = templates.kept
     # With no prior on a shape, each of its values costs half the log of its signal-to-noise ratio.
     costs = FREEDOM / 2 * (np.minimum(np.log(ratios), 1.5) + kept) * (kept > 0)
     best = 0, source.channel

@@ -37,7 +37,9 @@ CONFIRMED = 8.0
 # Each further source that was found lowers the log-odds against chance by this much.
 TRYING = 1.5
 # Shapes that correlate less than the first are not one heart's. From the second on they surely are.
-UNLIKE, ALIKE, FEW_BEATS = 0.65, 0.9, 0.2
+UNLIKE = 0.65
+ALIKE = 0.9
+FEW_BEATS = 0.2
 # A signal shorter than this, for an adult, has too few beats to learn from. The known shapes alone must find them.
 BRIEF_SECONDS = 6.0
 
@@ -62,7 +64,8 @@ class Block:
         if len(weights) > MOST_COMPONENTS:
             contrast = yield from mode_contrast(components.excerpt(MODES_SECONDS)[0], params)
             best = np.sort(np.argsort(-np.log1p(contrast**2).mean(axis=1))[: MOST_COMPONENTS // 2])
-            components, weights = components.pick(best), weights[best]
+            components = components.pick(best)
+            weights = weights[best]
         return cls(channels, units, components, weights, params)
 
 
@@ -105,7 +108,8 @@ def detect(
 def detect_known(signals: Signals, pace: Pace, params: SIParams | None, known: HeartShapes) -> Steps[Detection]:
     """Find the beats of a known heart, and of no other."""
     block = yield from Block.of(signals, pace, params)
-    slopes, base = block.components, block.channels.base
+    slopes = block.components
+    base = block.channels.base
     known = known.on(base)
     shapes = block.weights @ (known.shapes / block.units[:, None])
     if not len(slopes.support.stretches):
@@ -206,7 +210,8 @@ def _located(block: Block, heart: Source, beats: Beats) -> Detection:
 
 
 def _other(source: Source, odds: Odds) -> OtherSource:
-    base, verdict = source.slopes.base, odds.verdict(source)
+    base = source.slopes.base
+    verdict = odds.verdict(source)
     waves = (source.beats.classes == 0) & source.distinct
     clocked = verdict.clocked and source.distinct
     return OtherSource(

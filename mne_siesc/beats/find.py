@@ -94,7 +94,8 @@ def find_in_array(
     params: SIParams | None = None,
 ) -> tuple[Ints, list[str]]:
     """`find_beats` for channels of known ``kinds``, with what the user should be told."""
-    choice, channels = Method.checked(method, heart_rate, params, sfreq, expect_heart), as_channels(x)
+    choice = Method.checked(method, heart_rate, params, sfreq, expect_heart)
+    channels = as_channels(x)
     return find_in(replace(Recording.of(channels, sfreq), kinds=kinds), choice, wave, numbered(len(channels)))
 
 
@@ -111,7 +112,8 @@ def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str
             signals = method.load(block, recording)
             return Found(block, signals, method.detect(signals, teacher and teacher.detection.heart))
 
-        series, marks = Series(method), []
+        series = Series(method)
+        marks = []
         for block, signals, detection in with_neighbours_help(map(analyse, blocks), analyse):
             beats = series.add(block, signals, detection)[0]
             if wave != "qrs":

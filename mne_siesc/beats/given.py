@@ -22,7 +22,8 @@ OFFSET_BEATS = 15
 # EMG is spikier than white noise, so a match is this many times less exact than its variance says.
 TIMING_CAUTION = 3.0
 # A lead that shows no beat for this long may have come off. Another device's clock may be out by up to the second.
-SILENT_SECONDS, MOST_LAG_SECONDS = 2.5, 10.0
+SILENT_SECONDS = 2.5
+MOST_LAG_SECONDS = 10.0
 # A lag of whole beats is believed if it leaves under this share of the error that none does.
 BETTER = 0.4
 
@@ -86,7 +87,8 @@ def _offsets(given: Floats, seen: Floats, base: TimeBase) -> Floats:
     error = median(nearest(given + near, seen)[1])
     if len(given) < OFFSET_BEATS or error < base.samples(0.004):
         return near
-    step, reach = base.samples(0.008), base.samples(MOST_LAG_SECONDS)
+    step = base.samples(0.008)
+    reach = base.samples(MOST_LAG_SECONDS)
     lags = (seen - given[:: len(given) // 100 + 1, None]).ravel()
     votes = np.bincount(((lags[np.abs(lags) < reach] + reach) // step).astype(np.int64), minlength=1)
     lag = (smooth(votes.astype(float), 1).argmax() + 0.5) * step - reach
@@ -99,7 +101,8 @@ def _drifting_offsets(given: Floats, seen: Floats) -> Floats:
     # Only beats that are each other's nearest tell of it. Where none is seen, the nearest may be seconds away.
     closest = nearest(given, seen)[0]
     paired = nearest(seen, given)[0][closest] == np.arange(len(given))
-    times, lags = given[paired], (seen[closest] - given)[paired]
+    times = given[paired]
+    lags = (seen[closest] - given)[paired]
     if len(times) <= 2 * OFFSET_BEATS:
         return np.full(len(given), median(lags) if len(lags) else 0.0)
     step = OFFSET_BEATS

@@ -23,15 +23,18 @@ SAME_WAVE_SECONDS = 0.14
 # Two shapes are one source's if their times are this many nats likelier together.
 JOINING = 2.0
 # A few early beats come very early. If this share of a shape's waves does, or of its own intervals, they are no beats.
-TOO_SOON, CROWDED = 0.25, 0.07
+TOO_SOON = 0.25
+CROWDED = 0.07
 # A shape this many times less steep than a beat's may be its T wave, up to the time at which that ends.
-GENTLE, T_WAVE_SECONDS = 3.0, 0.48
+GENTLE = 3.0
+T_WAVE_SECONDS = 0.48
 # The waves of one beat keep their distance to within this time.
 LOCKED_SECONDS = 0.025
 # In bigeminy a pause follows each early beat, so a pair takes at least this long.
 PAIR_SECONDS = 0.8
 # Two classes are one shape if they correlate this well within this time, in the channels that show them both.
-TWINS, TWIN_SECONDS = 0.97, 0.03
+TWINS = 0.97
+TWIN_SECONDS = 0.03
 
 
 def group_shapes(members: list[Beats], steepness: list[float], pops: list[bool], support: Support) -> list[list[int]]:
@@ -51,11 +54,14 @@ def group_shapes(members: list[Beats], steepness: list[float], pops: list[bool],
 
 def as_one_series(parts: list[Beats], support: Support) -> Beats:
     """Some series as one, each in classes of its own. A later one was learnt from what the rest left, and prevails."""
-    beats, reach, label = Beats.none(), support.base.samples(SAME_WAVE_SECONDS), 0
+    beats = Beats.none()
+    reach = support.base.samples(SAME_WAVE_SECONDS)
+    label = 0
     for own in parts:
         kept = beats[nearest(beats.positions, own.positions)[1] > reach]
         classes = np.unique(own.classes, return_inverse=True)[1]
-        beats, label = Beats.merged(kept, own.relabelled(label + classes)), label + classes.max(initial=-1) + 1
+        beats = Beats.merged(kept, own.relabelled(label + classes))
+        label = label + classes.max(initial=-1) + 1
     return beats
 
 
@@ -63,17 +69,20 @@ def without_twins(beats: Beats, slopes: Slopes) -> Beats:
     """Join the classes that differ only in size, as after a change of gain or where one lead has come off."""
     if beats.n_classes < 2:
         return beats
-    base, slack = slopes.base, slopes.base.samples(TWIN_SECONDS)
+    base = slopes.base
+    slack = slopes.base.samples(TWIN_SECONDS)
     templates = Templates.fit(base.cut(slopes.data, beats.positions), beats, slopes.support)
     units = templates.means / np.sqrt(templates.energies + TINY)[..., None]
     # An odd beat's label reads the last entry.
-    labels, shifts = np.append(np.arange(beats.n_classes), ODD), np.zeros(beats.n_classes + 1)
+    labels = np.append(np.arange(beats.n_classes), ODD)
+    shifts = np.zeros(beats.n_classes + 1)
     for major, minor in combinations(range(beats.n_classes), 2):
         shown = (templates.kept[major] * templates.kept[minor])[:, None]
         padded = np.pad(units[minor] * shown, ((0, 0), (slack, slack)))
         likeness, lag = (value.item() for value in best_lags(padded[None], (units[major] * shown)[None]))
         if likeness > TWINS and labels[major] == major and labels[minor] == minor:
-            labels[minor], shifts[minor] = major, lag
+            labels[minor] = major
+            shifts[minor] = lag
     return beats.moved(beats.positions + shifts[beats.classes]).relabelled(labels[beats.classes]).ranked(1)
 
 

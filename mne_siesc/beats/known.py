@@ -18,11 +18,13 @@ from ..model.templates import Templates, faded, render
 from ..model.timebase import TimeBase
 
 # The sizes tried beside the known one, and what each halving or doubling costs in nats.
-GAINS, GAIN_COST = (1.0, 0.55, 1.8, 0.3, 3.3, 0.16, 6.0), 3.0
+GAINS = (1.0, 0.55, 1.8, 0.3, 3.3, 0.16, 6.0)
+GAIN_COST = 3.0
 # No other size is tried once the typical beat is this near to one, as a factor.
 NEAR_GAIN = 1.35
 # Muscle alone gives known shapes up to about this many nats, and so many more for each second.
-NEEDED, NEEDED_A_SECOND = 2.0, 0.5
+NEEDED = 2.0
+NEEDED_A_SECOND = 0.5
 # Log-odds beforehand that waves of a known heart's shape are its beats, and do not come by chance.
 AGAINST_CHANCE = 4.0
 # The shapes of one heart, on two occasions, lie at most this far apart on their landmarks.
@@ -43,7 +45,8 @@ class Sighting:
         first = cls._in(slopes, whiten(slopes), shapes)
         if not len(first.beats):
             return first
-        beats, base = first.beats, slopes.base
+        beats = first.beats
+        base = slopes.base
         sizes = np.full(len(beats), _size(first.white, beats, whitened(shapes, first.white)))
         waves = render(
             faded(shapes, base.length // 4),
@@ -58,7 +61,9 @@ class Sighting:
 
     @classmethod
     def _in(cls, slopes: Slopes, white: Whitened, shapes: Floats) -> "Sighting":
-        best, support, known = cls(Beats.none(), -np.inf, white), slopes.support, whitened(shapes, white)
+        best = cls(Beats.none(), -np.inf, white)
+        support = slopes.support
+        known = whitened(shapes, white)
         for gain in GAINS:
             candidates = find_candidates(white, gain * known)
             series = Series.of(candidates, support)
@@ -96,7 +101,9 @@ def adopt(
     """Give beats the known class and landmark at which most of their class was ``matched``, or a new class."""
     closest, distance = nearest(beats.positions, matched.positions)
     near = distance < base.samples(SLACK_SECONDS) * base.factor
-    positions, classes, shapes = beats.positions.copy(), beats.classes.copy(), list(known.shapes)
+    positions = beats.positions.copy()
+    classes = beats.classes.copy()
+    shapes = list(known.shapes)
     taken: set[int] = set()
     for label, shape in enumerate(learnt.shapes):
         own = beats.classes == label
@@ -115,7 +122,8 @@ def adopt(
 
 def _size(white: Whitened, beats: Beats, shapes: Floats) -> float:
     """The median gain of some beats."""
-    rows, own = white.base.cut(white.signal, beats.positions), shapes[beats.classes]
+    rows = white.base.cut(white.signal, beats.positions)
+    own = shapes[beats.classes]
     weights = 1 / (np.einsum("bcl,bcl->bc", rows, rows) + TINY**0.5)
     gains = np.einsum("bcl,bcl,bc->b", rows, own, weights) / (np.einsum("bcl,bcl,bc->b", own, own, weights) + TINY)
     return max(median(gains), 0.01)

@@ -52,10 +52,8 @@ def locate(slopes: Slopes, units: Floats, beats: Beats, channel: int, move: bool
 
 def _mean(slopes: Slopes, positions: Floats) -> tuple[Floats, Floats]:
     """The mean slopes of each channel around some beats, and the share of each mean that is not noise."""
-    reach, positions = (
-        slopes.base.samples(REACH_SECONDS),
-        positions[:: len(positions) // ENOUGH_BEATS + 1],
-    )
+    reach = slopes.base.samples(REACH_SECONDS)
+    positions = positions[:: len(positions) // ENOUGH_BEATS + 1]
     rows = np.stack([cut(x, positions - reach, 2 * reach + 1) for x in slopes.data], axis=1)
     energies = np.einsum("bcl,bcl->bc", rows, rows)
     weights = slopes.support.learnable(positions) / (energies + 1e-12) + 1e-30
@@ -76,13 +74,15 @@ class Catalogue:
 
     def enter(self, detection: Detection) -> Beats:
         """Give the next block's beats the numbers and the landmarks of the classes that they continue."""
-        beats, base = detection.beats, self.base
+        beats = detection.beats
+        base = self.base
         if detection.heart is None:
             return beats
         slack = base.samples(SEARCH_SECONDS)
         # No channel counts for more because of its unit.
         shapes = detection.heart.shapes / (np.abs(detection.heart.shapes[0]).max(axis=1, keepdims=True) + TINY)
-        labels, shifts = np.full(len(shapes) + 1, ODD), np.zeros(len(shapes) + 1)
+        labels = np.full(len(shapes) + 1, ODD)
+        shifts = np.zeros(len(shapes) + 1)
         likeness = lags = np.zeros((len(shapes), 0))
         if self.shapes:
             likeness, lags = best_lags(shapes, np.array(self.shapes)[..., slack:-slack])
@@ -93,7 +93,8 @@ class Catalogue:
                 # The same deflection as before is found afresh in each block, so that errors do not add up.
                 shifts[new] = lag if abs(lag) > base.samples(NEAR_SECONDS) else 0.0
                 if known not in labels[:new]:
-                    self.shapes[known], self.lags[known] = shape, shifts[new]
+                    self.shapes[known] = shape
+                    self.lags[known] = shifts[new]
             else:
                 labels[new] = len(self.shapes)
                 self.shapes.append(shape)
@@ -104,7 +105,8 @@ class Catalogue:
 
 def _peak_and_centre(waveform: Floats, base: TimeBase) -> tuple[float, float]:
     """How far the largest deflection, and the centre of the energy, lie after the middle of the waveform."""
-    level, middle = base.samples(LEVEL_SECONDS), len(waveform) // 2
+    level = base.samples(LEVEL_SECONDS)
+    middle = len(waveform) // 2
     waveform = waveform - smooth(waveform, level) / smooth(np.ones(len(waveform)), level)
     energy = smooth(waveform, base.samples(BODY_SECONDS)) ** 4 * np.hanning(len(waveform))
     first = middle - base.samples(SEARCH_SECONDS)

@@ -9,14 +9,17 @@ from .._base.noise import median
 from .source import Source
 
 # A stretch with no beats is a lapse from this many usual intervals, and from this time for an adult.
-LAPSE_INTERVALS, LAPSE_SECONDS = 3.5, 3.0
+LAPSE_INTERVALS = 3.5
+LAPSE_SECONDS = 3.0
 # A lapse is restless if the QRS band holds this share of the power that it holds where there are beats.
 RESTLESS = 0.7
 
 
 def find_lapses(heart: Source, positions: Floats) -> tuple[Ints, Bools]:
     """The lapses between some beats, and whether each is restless."""
-    slopes, base, support = heart.slopes, heart.slopes.base, heart.slopes.support
+    slopes = heart.slopes
+    base = heart.slopes.base
+    support = heart.slopes.support
     shortest = max(LAPSE_INTERVALS * min(median(np.diff(positions)), base.longest), base.samples(LAPSE_SECONDS))
     if np.diff(positions, prepend=support.stretches[0, 0], append=support.stretches[-1, 1]).max() <= shortest:
         return spans.as_spans([]), np.zeros(0, dtype=bool)

@@ -19,13 +19,16 @@ from .detection import Detection
 from .paper import detect_paper
 
 # A range of rates is tried on so many excerpts of this length, for an adult.
-N_PROBES, PROBE_SECONDS = 5, 20.0
+N_PROBES = 5
+PROBE_SECONDS = 20.0
 # The ranges that are offered when a slower one shows no heart: a rat's or a mouse's, and a rabbit's.
 FASTER = ((250, 800), (120, 400))
 # The log-odds from which such a range is offered, and beyond which one excerpt says no more.
-OFFERED, MOST_SCORE = 3.0, 8.0
+OFFERED = 3.0
+MOST_SCORE = 8.0
 # That search is made in so many excerpts and channels.
-FASTER_PROBES, PROBED_CHANNELS = 3, 4
+FASTER_PROBES = 3
+PROBED_CHANNELS = 4
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,17 @@ from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
 
 # A mode of G** may lie this far from the middle of its QRS, and two on waves of one shape this far apart on it.
-MODE_SLACK_SECONDS, WAVE_SLACK_SECONDS = 0.08, 0.05
+MODE_SLACK_SECONDS = 0.08
+WAVE_SLACK_SECONDS = 0.05
 # So many waves are tried as the model of the others, each against so many.
-N_EXEMPLARS, N_WITNESSES = 12, 48
+N_EXEMPLARS = 12
+N_WITNESSES = 48
 # In whitened noise a QRS is about one and a half cycles at this frequency, of any phase.
-PULSE_HZ, PULSE_SD_SECONDS = 20.0, 0.02
+PULSE_HZ = 20.0
+PULSE_SD_SECONDS = 0.02
 # The height, in SDs of the noise, of the faintest pulse that can be followed. Taller ones count for little more.
-HEIGHT, TALLEST = 2.5, 5.0
+HEIGHT = 2.5
+TALLEST = 5.0
 LEVEL_SECONDS = 0.5
 # Pulses are sought in so many channels.
 PULSED_CHANNELS = 3
@@ -61,14 +65,16 @@ def lookalikes(white: Whitened, places: Ints, channel_weights: Floats) -> Beats:
     if len(places) < 2:
         return Beats.none()
     base = white.base
-    positions, slack = places + _to_sharpest(white, places, channel_weights), base.samples(WAVE_SLACK_SECONDS)
+    positions = places + _to_sharpest(white, places, channel_weights)
+    slack = base.samples(WAVE_SLACK_SECONDS)
     rows = base.cut(white.signal, positions, slack)
     rows *= (channel_weights / (np.linalg.norm(rows, axis=2) + TINY))[..., None]
     exemplars = rows[:N_WITNESSES][:: max(1, min(len(rows), N_WITNESSES) // N_EXEMPLARS), :, slack:-slack]
     likeness, lags = best_lags(rows[:N_WITNESSES], exemplars)
     votes = np.where(likeness > 0.999, 0, np.minimum(likeness, 0.9) ** 4)
     best = votes.sum(axis=0).argmax()
-    weights, lags = votes[:, best], lags[:, best]
+    weights = votes[:, best]
+    lags = lags[:, best]
     for _ in range(2):
         samples = slack + np.rint(lags).astype(int)[:, None] + np.arange(base.length)
         shape = np.tensordot(weights, rows[np.arange(len(lags))[:, None], :, samples], 1).T
@@ -82,7 +88,9 @@ def from_pulses(slopes: Slopes, white: Whitened) -> Steps[Beats]:
     """For a heart too faint for G**: the likeliest rhythm of plain pulses, in the channels where they recur most."""
     if not len(slopes.support.stretches):
         return Beats.none()
-    wavelets, base, support = _wavelets(white.base.second), white.base, slopes.support
+    wavelets = _wavelets(white.base.second)
+    base = white.base
+    support = slopes.support
     matched = np.array([[correlate(x, wavelet, len(wavelet) // 2) for wavelet in wavelets] for x in white.signal])
     for both, usable in zip(matched, support.usable, strict=True):
         # The pulses' own band sets the level, since a burst need not have the colour of the rest.
@@ -106,7 +114,8 @@ def _recurrence(matched: Floats, slopes: Slopes) -> Floats:
     """For each channel, the height of the tallest peak in the autocorrelation of its pulses' power."""
     if len(matched) <= PULSED_CHANNELS:
         return np.zeros(len(matched))
-    base, power = slopes.base, np.minimum((matched**2).sum(axis=1), TALLEST**2)
+    base = slopes.base
+    power = np.minimum((matched**2).sum(axis=1), TALLEST**2)
     spectra = np.abs(np.fft.rfft((power - power.mean(axis=1, keepdims=True)) * slopes.support.usable)) ** 2
     correlations = np.fft.irfft(spectra)[:, int(base.refractory) : int(base.longest)]
     return np.array(

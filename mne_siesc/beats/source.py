@@ -21,7 +21,8 @@ from ..model.templates import BAND_SECONDS, Templates, centred, cycle_window, fa
 MIN_MEMBERS = 3
 MAX_ROUNDS = 4
 # Another round is not worth its time once this share of the waves is sure, or was there before.
-SETTLED, SURE = 0.97, 12.0
+SETTLED = 0.97
+SURE = 12.0
 # A source is really there, and can be taken off, if a quarter of its waves have this evidence.
 DISTINCT = 11.0
 # A wave shows by itself with this share of the evidence of those.
@@ -53,7 +54,8 @@ class Source:
     @cached_property
     def usual_interval(self) -> float:
         """The median in samples, or the mean where most stretches hold a single wave."""
-        support, positions = self.slopes.support, self.beats.positions
+        support = self.slopes.support
+        positions = self.beats.positions
         intervals = np.diff(positions)[support.unbroken(positions)]
         return (
             median(intervals)
@@ -73,12 +75,14 @@ class Source:
 
     def seen(self, label: int) -> Beats:
         """The waves of a class that show by themselves, and are not there only because the rhythm has room."""
-        own, evidence = self.beats.classes == label, self.matches.evidence
+        own = self.beats.classes == label
+        evidence = self.matches.evidence
         return self.beats[own & (evidence > SEEN * _clear_evidence(evidence[own]))]
 
     def steepness(self, label: int) -> float:
         """The steepest slope of a class in the band of a QRS, over all channels."""
-        base, (before, _) = self.slopes.base, self.window
+        base = self.slopes.base
+        (before, _) = self.window
         qrs = self.cycles[label, :, before - base.before :][:, : base.length]
         return float(np.linalg.norm([np.abs(smooth(x, base.samples(BAND_SECONDS))).max() for x in qrs]))
 
@@ -106,7 +110,8 @@ class Source:
     @cached_property
     def residual(self) -> Whitened:
         """What it leaves."""
-        cycles, edge = self.white_cycles, self.slopes.base.length // 10
+        cycles = self.white_cycles
+        edge = self.slopes.base.length // 10
         waves = self._rendered(cycles * taper(cycles.shape[2], edge, edge), np.ones(len(self.beats), dtype=bool))
         np.subtract(self.white.signal, waves, out=waves)
         return replace(self.white, signal=np.multiply(waves, self.slopes.support.settled, out=waves))
@@ -128,7 +133,9 @@ class Source:
 
     def _cycles(self, channels: Floats) -> Floats:
         """The mean over `window`. A burst beside a beat would be copied to every beat, unless it lowered the weight."""
-        (before, after), length, noise = self.window, self.slopes.base.length, self.templates.noise
+        (before, after) = self.window
+        length = self.slopes.base.length
+        noise = self.templates.noise
         sides = self.beats.samples[:, None] + np.array([-length, length, after - length // 2])
         beside = self.white.energy.take(sides, axis=1, mode="clip").mean(axis=2).T / length
         weights = self.templates.weights * noise / np.maximum(noise, beside)
@@ -141,7 +148,9 @@ class Source:
 
 def follow(slopes: Slopes, seeds: Beats, rounds: int = MAX_ROUNDS) -> Steps[Source | None]:
     """Learn the noise and the shapes from some waves, find the waves with them, and repeat. None if too few stay."""
-    beats, source, best = _in_classes(seeds), None, 0.0
+    beats = _in_classes(seeds)
+    source = None
+    best = 0.0
     for _ in range(rounds):
         if not beats.n_classes:
             return None
@@ -153,7 +162,8 @@ def follow(slopes: Slopes, seeds: Beats, rounds: int = MAX_ROUNDS) -> Steps[Sour
         if source is None:
             return None
         # Each round can only make the signal likelier. Once it hardly does, what is left is the fitting of noise.
-        gain, best = source.log_likelihood - best, source.log_likelihood
+        gain = source.log_likelihood - best
+        best = source.log_likelihood
         if gain < 0.1 * best:
             break
         again = nearest(source.beats.positions, beats.positions)[1] < slopes.base.samples(0.02)
@@ -169,14 +179,16 @@ def track(slopes: Slopes, white: Whitened, shapes: Floats) -> Steps[Source | Non
     if len(candidates) < 2:
         return None
     yield
-    rhythm, chance = Series.likeliest(candidates, slopes.support), Scatter.likeliest(candidates, slopes.support)
+    rhythm = Series.likeliest(candidates, slopes.support)
+    chance = Scatter.likeliest(candidates, slopes.support)
     likelier = rhythm if rhythm.log_likelihood > chance.log_likelihood - 3 else chance
     beats = _in_classes(_without_faint_classes(likelier.beats, candidates.evidence[likelier.chosen]))
     members = beats.classes >= 0
     if not members.any():
         return None
     yield
-    beats, matches = beats[members], candidates[likelier.chosen[members]]
+    beats = beats[members]
+    matches = candidates[likelier.chosen[members]]
     rows = slopes.base.cut(white.signal, beats.positions)
     templates = Templates.fit(rows, beats, slopes.support)
     beats = beats.moved(beats.positions + templates.lateness(rows, beats))

@@ -16,13 +16,16 @@ from .source import Source
 
 # Smoothing over this time each way keeps the band below 30 Hz, in which any QRS outweighs muscle.
 BAND_SECONDS = 0.016
-QRS_SECONDS, FLANK_SECONDS = 0.12, 0.3
+QRS_SECONDS = 0.12
+FLANK_SECONDS = 0.3
 # A wave stands out if its power is this many times that on its flanks.
 MIN_PROMINENCE = 6.0
 # A beat has at least the first of these shares of the energy of the heart's other beats. A high-pass filter leaves
 # little of a broad ventricular beat, so beyond the first time from them, where no T wave lies, it may have the second.
 # Beyond the second time the heart may have gone on at any size, as after a change of gain.
-MIN_SIZES, APART_SECONDS, MAX_SIZE = (0.15, 0.03, 1e-4), (0.36, 2.0), 200.0
+MIN_SIZES = (0.15, 0.03, 1e-4)
+APART_SECONDS = (0.36, 2.0)
+MAX_SIZE = 200.0
 # A wave of no known shape may be an artefact. It is at most this many nats likelier a beat, so the rhythm decides.
 MAX_ODD_EVIDENCE = 3.0
 # Few beats have a shape that never recurs. Beyond this share, the more such waves there are, the more are artefacts.
@@ -41,15 +44,18 @@ class Unexplained:
     @classmethod
     def beside(cls, source: Source) -> "Unexplained":
         """Look for bursts of energy in the QRS band of what a source leaves."""
-        base, templates = source.slopes.base, source.templates
+        base = source.slopes.base
+        templates = source.templates
         white = source.residual
-        band, width = base.samples(BAND_SECONDS), base.samples(QRS_SECONDS)
+        band = base.samples(BAND_SECONDS)
+        width = base.samples(QRS_SECONDS)
         sizes = np.array([[(smooth(shape, band) ** 2).sum() for shape in shapes] for shapes in templates.shapes])
         # A template that has shrunk to next to nothing is no yardstick: beside it, all of its channel's noise is huge.
         shares = templates.clarity * templates.kept[0] ** 2
         shares /= shares.sum() + TINY
         weights = shares / (sizes[0] + TINY**0.5)
-        smallest, largest = (sizes @ weights).min() + TINY, (sizes @ weights).max()
+        smallest = (sizes @ weights).min() + TINY
+        largest = (sizes @ weights).max()
         power = weights @ np.square([smooth(x, band) for x in white.signal])
         energies = smooth(power, 2 * width // 3)
         at = peaks(energies, int(0.7 * base.refractory))
@@ -61,7 +67,8 @@ class Unexplained:
         if not len(at):
             return cls(white, at, shares, np.zeros(0))
         # Muscle raises every band at once, so the power above the QRS band tells what to expect within it.
-        energy, rows = energies[at] * width, base.cut(white.signal, at.astype(float))
+        energy = energies[at] * width
+        rows = base.cut(white.signal, at.astype(float))
         above = _roughness(rows) - 2 * _roughness(templates.shapes[0]) * energy[:, None]
         muscle = np.maximum(above @ weights, 0) * 0.75 / band  # the share of white noise that the smoothing keeps
         prominence = energies[at] / (MIN_PROMINENCE * np.maximum(_flanks(power, at, base), muscle) + TINY)
@@ -70,7 +77,8 @@ class Unexplained:
 
     def odd_beats(self, source: Source) -> Candidates:
         """Those that may be beats, and lie on none of a source's own."""
-        base, positions = source.slopes.base, self.places.astype(float)
+        base = source.slopes.base
+        positions = self.places.astype(float)
         free = (self.evidence > 0) & (nearest(positions, source.beats.positions)[1] > base.samples(QRS_SECONDS))
         order = np.flatnonzero(free)[np.argsort(positions[free])]
         count = len(order)

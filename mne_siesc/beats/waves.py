@@ -34,13 +34,16 @@ TUNINGS = {"p": Tuning(0.018, 0.04, 0.6), "t": Tuning(0.035, 0.07, 0.0)}
 QRS_SLOPE = 0.09
 QRS_REACH_SECONDS = 0.14
 # The longest time from a P peak to the start of its QRS, and from a QRS to its T peak.
-P_SECONDS, T_SECONDS = 0.28, 0.5
+P_SECONDS = 0.28
+T_SECONDS = 0.5
 # A T peak comes before this share of the interval has passed, and a P peak after this share.
-T_SHARE, P_SHARE = 0.6, 0.55
+T_SHARE = 0.6
+P_SHARE = 0.55
 # A beat has the wave if it shows at least this share of its class's.
 MIN_GAIN = 0.3
 # Where each peak usually lies: before the start of the QRS, and after the beat at 60 bpm (as the root of the interval).
-USUAL_P_SECONDS, USUAL_T_SECONDS = 0.1, 0.28
+USUAL_P_SECONDS = 0.1
+USUAL_T_SECONDS = 0.28
 # A mode counts for less the further it is from there, with an SD of this many times the wave's wander.
 SPREAD = 1.5
 # Of two lobes of about one size, the one that points the way of the QRS is the wave.
@@ -57,23 +60,30 @@ def find_waves(signals: Signals, beats: Beats, pace: Pace, wave: str) -> Floats:
 
 def _in_lead(lead: Lead, beats: Beats, wave: str) -> tuple[float, Floats]:
     """How clear the wave is, and its peaks in samples of the block."""
-    positions, tuning = np.rint(beats.positions / lead.factor), TUNINGS[wave]
+    positions = np.rint(beats.positions / lead.factor)
+    tuning = TUNINGS[wave]
     groups = [np.flatnonzero(beats.classes == label) for label in np.unique(beats.classes) if label != ODD]
     groups += list(np.flatnonzero(beats.classes == ODD)[:, None])
-    extents, bridged = [_qrs_extent(lead, positions[group]) for group in groups], lead.x.copy()
+    extents = [_qrs_extent(lead, positions[group]) for group in groups]
+    bridged = lead.x.copy()
     for group, extent in zip(groups, extents, strict=True):
         for first, last in np.clip(positions[group, None] + extent, 0, len(bridged) - 1).astype(int).tolist():
             bridged[first : last + 1] = np.linspace(lead.x[first], lead.x[last], last + 1 - first)
-    intensities, level = _signed_intensities(bridged, lead, tuning), smooth(bridged, lead.samples(tuning.sd))
-    before, after = np.append(-np.inf, positions[:-1]), np.append(positions[1:], np.inf)
-    clarity, found = 0.0, [np.zeros(0)]
+    intensities = _signed_intensities(bridged, lead, tuning)
+    level = smooth(bridged, lead.samples(tuning.sd))
+    before = np.append(-np.inf, positions[:-1])
+    after = np.append(positions[1:], np.inf)
+    clarity = 0.0
+    found = [np.zeros(0)]
     for group, (onset, end) in zip(groups, extents, strict=True):
         at = positions[group]
         if wave == "p":
-            first, last = -min(lead.samples(P_SECONDS) - onset, (1 - P_SHARE) * median(at - before[group])), onset
+            first = -min(lead.samples(P_SECONDS) - onset, (1 - P_SHARE) * median(at - before[group]))
+            last = onset
             expected = onset - lead.samples(USUAL_P_SECONDS)
         else:
-            first, last = end, min(lead.samples(T_SECONDS), T_SHARE * median(after[group] - at)) + lead.samples(0.03)
+            first = end
+            last = min(lead.samples(T_SECONDS), T_SHARE * median(after[group] - at)) + lead.samples(0.03)
             expected = USUAL_T_SECONDS * np.sqrt(lead.second * min(median(np.diff(positions)), 1.5 * lead.second))
         length = int(last - first) + 1
         if length < lead.samples(0.08):
@@ -111,7 +121,8 @@ def _present(rows: Floats, tuning: Tuning) -> tuple[Bools, float]:
     slopes = np.diff(rows)
     slopes -= slopes.mean(axis=1, keepdims=True)
     others = (slopes.sum(axis=0) - slopes) / max(len(rows) - 1, 1)
-    match, size = (slopes * others).sum(axis=1), (others**2).sum(axis=1)
+    match = (slopes * others).sum(axis=1)
+    size = (others**2).sum(axis=1)
     likeness = median(match / np.sqrt(size * (slopes**2).sum(axis=1) + TINY))
     if not tuning.likeness:
         return np.ones(len(rows), dtype=bool), likeness
@@ -122,7 +133,8 @@ def _peaks(
     intensities: list[Floats], level: Floats, starts: Floats, length: int, expected: float, wander: int, upright: bool
 ) -> Floats:
     """In each window, the top of the wave at which the windows' mean G** has its highest mode."""
-    rows, spread = cut_nearest(level, starts, length), SPREAD * wander
+    rows = cut_nearest(level, starts, length)
+    spread = SPREAD * wander
     rows -= np.linspace(rows[:, 0], rows[:, -1], length).T
     # A wave's flanks bend the other way, and have modes too. The wave is the mode that stands off the baseline.
     height = np.median(rows, axis=0) * np.exp(-0.5 * ((np.arange(length) - expected) / spread) ** 2)

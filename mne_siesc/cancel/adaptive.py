@@ -61,7 +61,8 @@ def estimate_channel(
     With ``known``, the beats must have the classes and the landmarks that they had when it was learnt. One is enough.
     """
     pace = pace if known is None else known.pace
-    x, second = signals.data[channel], signals.sfreq * pace.scale
+    x = signals.data[channel]
+    second = signals.sfreq * pace.scale
     beats = beats[(beats.evidence > SURE) | ~spans.contain(signals.suspect, beats.positions)]
     whole = seen_whole(signals, beats, second)
     if not beats[whole].n_classes:

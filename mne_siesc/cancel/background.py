@@ -15,17 +15,20 @@ from ..model.cycles import Cycles
 from ..model.noise import autoregressive
 
 # Power is measured in frames as long as a twitch, and the muscle's level over so many frames each way.
-FRAME_SECONDS, LEVEL_FRAMES = 0.04, 5
+FRAME_SECONDS = 0.04
+LEVEL_FRAMES = 5
 # The frames so far before and after a beat hold its QRS, and tell nothing of the muscle.
 QRS_FRAMES = np.arange(-2, 3)
 # A stretch in which the lead has come off is the quietest of all. It counts as this share of a loud one.
 QUIETEST = 0.02
 # A frame counts for less once its slope, or its height, has so many times the power that is usual there.
-STEEP, TALL = 2.0, 4.0
+STEEP = 2.0
+TALL = 4.0
 # Before there is a template, so does one with this many times the power of a usual QRS.
 BEYOND_QRS = 4.0
 # The spectrum is measured in so many windows of about this length, which resolves the alpha rhythm.
-SPECTRUM_WINDOWS, SPECTRUM_SECONDS = 64, 0.4
+SPECTRUM_WINDOWS = 64
+SPECTRUM_SECONDS = 0.4
 WHITENER_SECONDS = 0.04
 # Bands under this share of the power-weighted level hold little but leakage, and are not raised further.
 WHITENER_FLOOR = 0.003
@@ -47,7 +50,8 @@ class Frames:
         length = max(2, cycles.lead.samples(FRAME_SECONDS))
         sums = np.zeros((3, -(-len(x) // length)))
         _sum_powers(x, usable, length, sums)
-        counts, free = sums[0] / length, sums[0] / length
+        counts = sums[0] / length
+        free = sums[0] / length
         free.put((cycles.positions // length).astype(np.int64)[:, None] + QRS_FRAMES, 0, mode="clip")
         steep, tall = sums[1:] / np.maximum(sums[0], 1)
         return cls(length, counts, steep, tall, free if free.any() else counts)
@@ -71,7 +75,8 @@ class Frames:
 
     def robust_weights(self, level: Floats) -> Floats:
         """The weight of each frame of what the beats leave: low in a burst, and where something else has landed."""
-        tall, seen = smooth(self.tall, 1), self.free > 0
+        tall = smooth(self.tall, 1)
+        seen = self.free > 0
         usual = np.maximum(level * median((tall / level)[seen][::2]), median(tall[seen][::2])) + TINY
         return 1 / np.maximum(smooth(self.steep, 1) / STEEP, level * np.maximum(tall / (TALL * usual), 1))
 
@@ -85,13 +90,15 @@ class Frames:
     def beside(self, starts: Floats, length: int) -> Floats:
         """The power of the slope before and after each window, away from any QRS: (2, n_windows)."""
         before, after = self._sides
-        first, last = (starts // self.length).astype(np.int64), ((starts + length) // self.length).astype(np.int64)
+        first = (starts // self.length).astype(np.int64)
+        last = ((starts + length) // self.length).astype(np.int64)
         return np.array([before.take(first - 1, mode="clip"), after.take(last + 1, mode="clip")])
 
     @cached_property
     def _sides(self) -> list[Floats]:
         """The power up to each frame, and from it on. A side that is all gap or QRS falls back on the level."""
-        taps, power = 1 / np.arange(1, LEVEL_FRAMES + 1), self.steep * self.free
+        taps = 1 / np.arange(1, LEVEL_FRAMES + 1)
+        power = self.steep * self.free
         return [
             (correlate(power, *side) + 0.02 * self.level) / (correlate(self.free, *side) + 0.02)
             for side in ((taps[::-1], LEVEL_FRAMES - 1), (taps, 0))
@@ -109,7 +116,8 @@ class NoiseSpectrum:
     def of(cls, residual: Floats, weights: Floats, adult_second: float, learnt: float = 0.0) -> "NoiseSpectrum":
         """Measure what the beats leave. The share ``learnt`` of its power went into the templates."""
         length = 1 << int(max(16, min(SPECTRUM_SECONDS * adult_second, len(residual) / 4)) - 1).bit_length()
-        starts, window = _spread(weights, length).astype(float), taper(length, length // 2, length // 2)
+        starts = _spread(weights, length).astype(float)
+        window = taper(length, length // 2, length // 2)
         shares = cut(weights, starts, length) * window
         parts = np.fft.rfft(cut(residual, starts, length) * shares).view(float)
         squares = np.einsum("fk,fk->k", parts, parts)
@@ -148,8 +156,11 @@ def _sum_powers(x: Floats, usable: Bools, length: int, out: Floats) -> None:
     for frame in range(out.shape[1]):
         count = steep = tall = 0.0
         for i in range(np.uint64(max(frame * length, 1)), np.uint64(min((frame + 1) * length, len(x)))):
-            both, step = usable[i] & usable[i - np.uint64(1)], x[i] - x[i - np.uint64(1)]
+            both = usable[i] & usable[i - np.uint64(1)]
+            step = x[i] - x[i - np.uint64(1)]
             count += both
             steep += both * step * step
             tall += both * x[i] * x[i]
-        out[0, frame], out[1, frame], out[2, frame] = count, steep, tall
+        out[0, frame] = count
+        out[1, frame] = steep
+        out[2, frame] = tall

@@ -64,7 +64,8 @@ def cancel_ecg(
     >>> metrics.waveform_error(cleaned, truth.emg) < 0.03
     True
     """
-    choice, array = Method.checked(method, heart_rate, params, sfreq, expect_heart), as_numbers(x)
+    choice = Method.checked(method, heart_rate, params, sfreq, expect_heart)
+    array = as_numbers(x)
     if array.ndim != 3:
         channels = as_channels(array)
         given, notes = (None, []) if beats is None else checked_samples("beats", beats, channels.shape[1], choice.sfreq)
@@ -72,7 +73,9 @@ def cancel_ecg(
         warn_caller(notes + _subtract(Recording.of(channels, sfreq), choice, given, cleaned))
         return cleaned.reshape(array.shape)
     cleaned = as_trials(array)
-    trials, given, notes = Trials.of(cleaned), None, []
+    trials = Trials.of(cleaned)
+    given = None
+    notes = []
     if beats is not None:
         given, notes = checked_samples("beats", beats, len(cleaned) * trials.n_times, choice.sfreq)
         given = np.unique(trials.starts[given // trials.n_times] + given % trials.n_times)

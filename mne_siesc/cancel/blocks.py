@@ -94,10 +94,12 @@ class Cancellation:
 
         With ``measure``, the outcome has the templates, the gaps and the spectra too.
         """
-        recording, series = self.recording, Series(self.method)
+        recording = self.recording
+        series = Series(self.method)
         tally = Tally(recording.n_channels, recording.sfreq, self.method.pace.scale)
         records: dict[int, BlockRecord] = {}
-        heart, channel_jobs = self.known, None if self.blocks[1:] else n_jobs
+        heart = self.known
+        channel_jobs = None if self.blocks[1:] else n_jobs
         with serial_blas():
             results = in_threads(lambda block: self._clean(block, self.known, channel_jobs), self.blocks, n_jobs)
             if self.given is None and self.lead is None and self.known is None:
@@ -144,7 +146,8 @@ class Cancellation:
         """What the user should be told."""
         if not self.blocks:
             return [f"{too_short(self.recording, self.method.pace)} It is returned unchanged."]
-        unchanged, errors = outcome.coverage == 0, outcome.stated.error
+        unchanged = outcome.coverage == 0
+        errors = outcome.stated.error
         notes = concerns.messages(outcome.concerns, names, self.recording.sfreq)
         if self.lead is not None and not len(outcome.beats):
             fact = "No heartbeat was found in ecg_ch, so the recording is returned unchanged."
@@ -173,7 +176,8 @@ class Cancellation:
         return hearts
 
     def _outcome(self, series: Series, tally: Tally, heart: Heart | None, records: list[BlockRecord]) -> Outcome:
-        beats, lapses = series.beats, series.lapses
+        beats = series.beats
+        lapses = series.lapses
         recording = self.recording
         coverage = coverage_of(records, lapses, recording.n_channels)
         stated = StatedError.of(records, recording.n_channels, recording.n_times, self.bin_length)
@@ -201,7 +205,8 @@ class Cancellation:
     def _assess(self, done: Cleaned, measure: bool, n_jobs: int | None) -> list[Budget]:
         """The error of each channel of a block."""
         found = done.detection
-        pace, beats_known = self.method.pace, done.known.worth[1] if done.known else 0
+        pace = self.method.pace
+        beats_known = done.known.worth[1] if done.known else 0
         assessor = Assessor(done.block, done.signals, found.beats, found.lapses, pace, self.bin_length, beats_known)
         # The size of a doubt goes into its warning, which should not depend on ``measure``.
         in_full = bool(found.score < DOUBTFUL or contenders(found) or len(found.lapses) or found.unlike)
@@ -209,7 +214,8 @@ class Cancellation:
         unaided = self._unaided(done.signals, done.known, n_jobs) if astray else {}
 
         def work(channel: int) -> Budget:
-            heart, other = done.hearts.get(channel), unaided.get(channel)
+            heart = done.hearts.get(channel)
+            other = unaided.get(channel)
             return assessor.budget(channel, heart, other, measure=measure, in_full=in_full)
 
         return list(in_threads(work, range(len(done.signals.data)), n_jobs))
@@ -234,7 +240,8 @@ class Cancellation:
     def _estimate(
         self, signals: Signals, beats: Beats, known: Heart | None, n_jobs: int | None
     ) -> tuple[Hearts, tuple[Learnt | None, ...]]:
-        method, channels = self.method, range(len(signals.data))
+        method = self.method
+        channels = range(len(signals.data))
         if method.name == "paper":
             window = method.native_params.window
             parts = in_threads(lambda c: estimate_paper(signals, c, beats, method.pace, window), channels, n_jobs)
@@ -253,7 +260,8 @@ class Cancellation:
 
     def _hand_over(self, take: Taker, block: Block, hearts: Hearts, start: int, stop: int) -> None:
         """Give a block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""
-        fade_in, fade_out = self.fade * (block.start > 0), self.fade * (block.stop < self.recording.n_times)
+        fade_in = self.fade * (block.start > 0)
+        fade_out = self.fade * (block.stop < self.recording.n_times)
         edges = [block.start - fade_in, block.start + fade_in, block.stop - fade_out, block.stop + fade_out]
         for (low, high), fading in zip(pairwise(edges), (True, False, True), strict=True):
             for span, part in block.overlaps(max(low, start), min(high, stop)):

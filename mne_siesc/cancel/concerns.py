@@ -123,7 +123,8 @@ def _of_unchanged_part(stated: StatedError, channel: int, covered: float, heartl
     """A long part with no beats, if the heart could matter there, or if it has vanished though it matters elsewhere."""
     unchanged = stated.within(channel, heartless)
     error = float(error_of(unchanged))
-    totals, found = stated.totals[:, channel], f"heartbeat found in only {percent(covered)} of the time"
+    totals = stated.totals[:, channel]
+    found = f"heartbeat found in only {percent(covered)} of the time"
     if error >= MATTERS:
         cause = f"{found}, and the rest may be {percent(error / (1 + error))} heart"
         yield Concern(cause, REMEDIES[Energy.UNCHANGED][1], heartless, size=error)

@@ -19,15 +19,18 @@ SCALE_STEPS = 4
 # Each is used once its score exceeds so many standard errors. The freer parts need more: a rival can fill them.
 SIGNIFICANCE = np.array([3.0, 4.0, 4.0])
 # Variation with no shape is measured over so many frequencies each way, and starts at this share of what is measured.
-BROAD_REACH, BROAD_SHARE = 4, 0.5
+BROAD_REACH = 4
+BROAD_SHARE = 0.5
 # Its statistic is given at least this relative variance, which a few shams may understate.
 LEAST_VARIANCE = 0.1
 # The degrees of freedom of a beat's own scales: of its variation, and of its noise.
-VARIATION_DOF, NOISE_DOF = 10.0, 12.0
+VARIATION_DOF = 10.0
+NOISE_DOF = 12.0
 # From each of these numbers of beats, one more round of EM is worth its time.
 ROUNDS_FROM = (4, 20)
 # It refines so many of the leading eigenvectors, and the prior counts for so many beats.
-LEARNT_SHAPES, PRIOR_BEATS = 32, 4.0
+LEARNT_SHAPES = 32
+PRIOR_BEATS = 4.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Prior:
         total = known @ known.T + free @ free.T
         total.ravel()[:: len(broad) + 1] += broad
         shapes = _eigenvectors(total)[1]
-        known, free = shapes.T @ known, shapes.T @ free
+        known = shapes.T @ known
+        free = shapes.T @ free
         return cls(shapes, (known, free), np.array([(known**2).sum(axis=1), (free**2).sum(axis=1), broad @ shapes**2]))
 
 
@@ -87,9 +91,11 @@ def credibility(rows: Floats, noise: Floats, factors: list[Floats], broad: Float
     weighted = rows * weights
     observed = np.array([*(((weighted @ factor) ** 2).sum(axis=1) for factor in factors), weighted**2 @ broad])
     expected = np.array([*((factor**2).sum(axis=1) for factor in factors), broad]) @ weights.T
-    beats, shams = slice(n_beats), slice(n_beats, None)
+    beats = slice(n_beats)
+    shams = slice(n_beats, None)
     expected *= np.maximum(observed[:, shams].sum(axis=1) / (expected[:, shams].sum(axis=1) + TINY), 1)[:, None]
-    surplus, squares = observed - expected, expected**2
+    surplus = observed - expected
+    squares = expected**2
     scatter = np.maximum((surplus[:, shams] ** 2).sum(axis=1) / (squares[:, shams].sum(axis=1) + TINY), LEAST_VARIANCE)
     variance = scatter * squares[:, beats].sum(axis=1) * len(rows) / (len(rows) - n_beats)
     errors = surplus[:, beats].sum(axis=1) / np.sqrt(variance + TINY)
@@ -110,11 +116,14 @@ def fit_scales(scores: Floats, noise: Floats, parts: Floats) -> Floats:
 
 def refine(prior: Prior, scales: Floats, scores: Floats, noise: Noise) -> Covariance:
     """Learn C from the beats' ``scores`` along the prior's shapes."""
-    shapes, variances = prior.shapes.copy(), scales @ prior.parts
-    top, rest = slice(LEARNT_SHAPES), slice(LEARNT_SHAPES, None)
+    shapes = prior.shapes.copy()
+    variances = scales @ prior.parts
+    top = slice(LEARNT_SHAPES)
+    rest = slice(LEARNT_SHAPES, None)
     known, free = (factor[top] for factor in prior.factors)
     believed = scales[0] * known @ known.T + scales[1] * free @ free.T + np.diag(scales[2] * prior.parts[2, top])
-    believed_rest, scores = variances[rest], scores.copy()
+    believed_rest = variances[rest]
+    scores = scores.copy()
     for _ in range(sum(len(scores) >= fewest for fewest in ROUNDS_FROM)):
         gains, sizes, _ = wiener_gains(scores, noise.along(shapes), variances)
         means = gains * scores / np.sqrt(sizes)[:, None]
@@ -123,11 +132,9 @@ def refine(prior: Prior, scales: Floats, scores: Floats, noise: Noise) -> Covari
         leading, turn = _eigenvectors(scatter / np.sqrt(counts[top, None] * counts[top]))
         others = ((means[:, rest] ** 2).sum(axis=0) + PRIOR_BEATS * believed_rest) / counts[rest]
         variances = np.concatenate([leading, others])
-        shapes[:, top], scores[:, top], believed = (
-            shapes[:, top] @ turn,
-            scores[:, top] @ turn,
-            turn.T @ believed @ turn,
-        )
+        shapes[:, top] = shapes[:, top] @ turn
+        scores[:, top] = scores[:, top] @ turn
+        believed = turn.T @ believed @ turn
     return Covariance(shapes, variances)
 
 
@@ -176,8 +183,12 @@ def _fit_beat_scales(scores: Floats, noise: Floats, variances: Floats, out: Floa
             power = signal_power = signal_count = 0.0
             for k in range(np.uint64(len(variances))):
                 weight = 1 / (t * variances[k] + s * noise[beat, k])
-                gain, ratio = t * variances[k] * weight, scores[beat, k] * scores[beat, k] * weight
-                power, signal_power, signal_count = power + ratio, signal_power + gain * ratio, signal_count + gain
+                gain = t * variances[k] * weight
+                ratio = scores[beat, k] * scores[beat, k] * weight
+                power = power + ratio
+                signal_power = signal_power + gain * ratio
+                signal_count = signal_count + gain
             t = (t * signal_power + VARIATION_DOF) / (signal_count + VARIATION_DOF)
             s = (s * max(power - signal_power, 0.0) + NOISE_DOF) / (len(variances) - signal_count + NOISE_DOF)
-        out[0, beat], out[1, beat] = t, s
+        out[0, beat] = t
+        out[1, beat] = s

@@ -22,21 +22,28 @@ from ..model.beats import Beats, gaps_around, nearest
 from .templates import Model
 
 # A beat with less than these times of signal before and after it cannot be placed by the detector.
-ROOM_BEFORE_SECONDS, ROOM_AFTER_SECONDS = 0.1, 0.06
+ROOM_BEFORE_SECONDS = 0.1
+ROOM_AFTER_SECONDS = 0.06
 # One with less than this evidence needs this time each way: it may be the skirt of a beat that is cut.
-SURE, DOUBTFUL_SECONDS = 10.0, 0.15
+SURE = 10.0
+DOUBTFUL_SECONDS = 0.15
 # It is sought from this far inside a piece to wherever its template still reaches in, over this much of the signal.
-INSIDE_SECONDS, WINDOW_SECONDS = 0.16, 0.3
+INSIDE_SECONDS = 0.16
+WINDOW_SECONDS = 0.3
 # It no longer reaches in once under this share of its energy does. A place with less chance than the last is left out.
-NEGLIGIBLE, UNLIKELY = 1e-3, 1e-5
+NEGLIGIBLE = 1e-3
+UNLIKELY = 1e-5
 # Places are tried this many times a sample, for so many of the commonest classes.
-PHASES, CLASSES = 2, 3
+PHASES = 2
+CLASSES = 3
 # A beat's size is within about this share of its template's.
 SIZE_SD = 0.15
 # An interval is within about this share of the usual one, or else, this often, anything beyond the refractory time.
-INTERVAL_SD, IRREGULAR = 0.12, 0.25
+INTERVAL_SD = 0.12
+IRREGULAR = 0.25
 # Where the detector or the user marked a beat, it is so many times likelier within about this time of the mark.
-MARKED, MARK_SECONDS = 100.0, 0.01
+MARKED = 100.0
+MARK_SECONDS = 0.01
 # Real noise has longer tails than a Gaussian, so its samples count for only this share.
 TEMPER = 0.6
 
@@ -65,9 +72,13 @@ class Timing:
 
 def take_cut_beats(model: Model, timing: Timing) -> Floats:
     """Take the beats at both ends of each piece of the lead out of the model's residual, and return them."""
-    cycles, spectrum, lead = model.cycles, model.spectrum, model.cycles.lead
-    lengths, taken = lead.pieces[:, 1] - lead.pieces[:, 0], np.zeros(len(lead.x))
-    window, inside = lead.samples(WINDOW_SECONDS), lead.samples(INSIDE_SECONDS)
+    cycles = model.cycles
+    spectrum = model.spectrum
+    lead = model.cycles.lead
+    lengths = lead.pieces[:, 1] - lead.pieces[:, 0]
+    taken = np.zeros(len(lead.x))
+    window = lead.samples(WINDOW_SECONDS)
+    inside = lead.samples(INSIDE_SECONDS)
     counted = np.minimum(np.maximum(lengths - spectrum.order, 0), window)
     counts = np.bincount(cycles.classes + 1, minlength=len(model.templates) + 1)[1 : CLASSES + 1] + 0.1
     shares = (counts / counts.sum() / PHASES).repeat(PHASES)[:, None]
@@ -78,7 +89,8 @@ def take_cut_beats(model: Model, timing: Timing) -> Floats:
         rows = model.residual.take(edges[:, None] + way * np.arange(1 - window - spectrum.order, 1), mode="clip")
         priors = _priors(edges.astype(float), lengths, way, beyond, cycles.positions, timing, lead.second) * shares
         logs, gains = np.zeros((2, *priors.shape))
-        white, white_strips = _whitened(rows / sizes, model), _whitened(strips, model)
+        white = _whitened(rows / sizes, model)
+        white_strips = _whitened(strips, model)
         _fit_places(white, counted, white_strips, independent, logs, gains)
         amounts = _posterior(logs, priors) * np.minimum(np.maximum(gains, 0), 1 + 3 * SIZE_SD) * sizes[:, None]
         _move_beats(amounts, strips, edges, np.minimum(lengths, cycles.length), way, model.residual, taken)
@@ -90,11 +102,13 @@ def _strips(model: Model, way: int, inside: int) -> tuple[Floats, Floats]:
 
     The last place shows the strip up to its end, and each place before it up to one sample sooner.
     """
-    cycles, templates = model.cycles, model.templates[:CLASSES, ::way].copy()
+    cycles = model.cycles
+    templates = model.templates[:CLASSES, ::way].copy()
     before = cycles.before if way > 0 else cycles.length - 1 - cycles.before
     energy = (templates**2).sum(axis=0).cumsum()
     furthest = max(1, before - int(energy.searchsorted(NEGLIGIBLE * energy[-1])))
-    lead_in, phases = cycles.length + furthest, np.arange(PHASES) / PHASES
+    lead_in = cycles.length + furthest
+    phases = np.arange(PHASES) / PHASES
     strips = np.concatenate([cut(row, before - lead_in - phases, lead_in + inside + 1) for row in templates])
     return strips, np.arange(furthest, -inside - 1, -1) + np.concatenate([phases] * len(templates))[:, None]
 
@@ -104,7 +118,8 @@ def _priors(
 ) -> Floats:
     """The chance of a beat in the sample at each place, from the nearest beats that were seen whole."""
     behind, ahead = (side[:, None, None] for side in gaps_around(edges, positions)[::way])
-    since, until = np.abs(behind + beyond), np.abs(ahead - beyond)
+    since = np.abs(behind + beyond)
+    until = np.abs(ahead - beyond)
     linked = (since < np.minimum(until, 1.5 * timing.interval)) & (behind < lengths[:, None, None])
     usual = np.exp(-0.5 * ((since / timing.interval - 1) / INTERVAL_SD) ** 2) / (INTERVAL_SD * math.sqrt(2 * math.pi))
     priors = np.where(linked, IRREGULAR + (1 - IRREGULAR) * usual, 1) / timing.interval
@@ -136,20 +151,27 @@ def _fit_places(white: Floats, counted: Ints, strips: Floats, independent: float
     # The noise is whatever a beat there would leave, so a burst at the edge is no evidence for any.
     n_places = logs.shape[2]
     for edge in range(len(white)):
-        length, first = np.uint64(counted[edge]), np.uint64(white.shape[1] - counted[edge])
+        length = np.uint64(counted[edge])
+        first = np.uint64(white.shape[1] - counted[edge])
         count = independent * counted[edge] + 1e-9
         for strip in range(len(strips)):
             for place in range(n_places):
                 at = np.uint64(strips.shape[1] - n_places + 1 + place - counted[edge])
-                total, match, energy = 1e-100, 0.0, 0.0
+                total = 1e-100
+                match = 0.0
+                energy = 0.0
                 for i in range(length):
-                    y, shape = white[edge, first + i], strips[strip, at + i]
-                    total, match, energy = total + y * y, match + y * shape, energy + shape * shape
+                    y = white[edge, first + i]
+                    shape = strips[strip, at + i]
+                    total = total + y * y
+                    match = match + y * shape
+                    energy = energy + shape * shape
                 stiffness = max(total - match * match / (energy + TINY), 1e-6 * total) / (count * SIZE_SD * SIZE_SD)
                 gain = (match + stiffness) / (energy + stiffness)
                 left = total - gain * (2 * match - gain * energy) + stiffness * (gain - 1) * (gain - 1)
                 fit = count * math.log(max(left / total, 1e-12)) + math.log(1 + energy / stiffness)
-                logs[edge, strip, place], gains[edge, strip, place] = -fit / 2, gain
+                logs[edge, strip, place] = -fit / 2
+                gains[edge, strip, place] = gain
 
 
 @kernel
@@ -161,9 +183,11 @@ def _move_beats(
     for edge in range(len(edges)):
         for strip in range(len(strips)):
             for place in range(n_places):
-                amount, last = amounts[edge, strip, place], strips.shape[1] - n_places + place
+                amount = amounts[edge, strip, place]
+                last = strips.shape[1] - n_places + place
                 if amount > UNLIKELY:
                     for back in range(lengths[edge]):
-                        value, at = amount * strips[strip, np.uint64(last - back)], np.uint64(edges[edge] - way * back)
+                        value = amount * strips[strip, np.uint64(last - back)]
+                        at = np.uint64(edges[edge] - way * back)
                         source[at] -= value
                         target[at] += value

@@ -14,11 +14,15 @@ BAND_HZ = (0, 3, 6, 10, 15, 22, 32, 45, 62, 85, 115, 155, 205, 270, 350, 450)
 # Power is averaged over this many times the inverse of a band's width, as a Gaussian SD.
 AVERAGING = 0.27
 # A part is kept if its power is so many times its noise's: where every heart has power, and where few have.
-LENIENT, STRICT = 1.2, 6.5
+LENIENT = 1.2
+STRICT = 6.5
 # Every heart has power this near to its QRS and up to this frequency, and at any time up to the last.
-QRS_SECONDS, QRS_HZ, WAVE_HZ = 0.045, 110.0, 6.0
+QRS_SECONDS = 0.045
+QRS_HZ = 110.0
+WAVE_HZ = 6.0
 # Up to this frequency the noise may be a brain's rhythm, which a user measures. It gets this share of the leniency.
-SLOW_HZ, SLOW_SHARE = 15.0, 0.9
+SLOW_HZ = 15.0
+SLOW_SHARE = 0.9
 
 
 def denoise(rows: Floats, variance: Floats, spectrum: NoiseSpectrum, cycles: Cycles, caution: float = 1.0) -> Floats:

@@ -24,7 +24,8 @@ class Heart:
     def from_templates(cls, channels: tuple[Learnt | None, ...], base: TimeBase) -> "Heart":
         """From templates with the same classes in each channel that has any, on the canceller's time base."""
         shown = next(learnt for learnt in channels if learnt).templates
-        middle, reach = base.samples(BEFORE_SECONDS), base.samples(REACH_SECONDS)
+        middle = base.samples(BEFORE_SECONDS)
+        reach = base.samples(REACH_SECONDS)
         templates = np.stack([learnt.templates if learnt else 0 * shown for learnt in channels], axis=1)
         # The detector's slopes are differences over its own longer step, which lag by half of that step.
         step = TimeBase.of(base.pace, base.sfreq).factor
@@ -57,7 +58,8 @@ def _pooled(earlier: Learnt | None, later: Learnt | None) -> Learnt | None:
     """A class that only one has seen stays as it is. The size is the earlier one's, since each trial fits its own."""
     if earlier is None or later is None:
         return earlier or later
-    count, total = max(len(earlier.templates), len(later.templates)), earlier.n_beats + later.n_beats
+    count = max(len(earlier.templates), len(later.templates))
+    total = earlier.n_beats + later.n_beats
     old, new = (np.pad(one.templates, ((0, count - len(one.templates)), (0, 0))) for one in (earlier, later))
     new = new * np.sqrt((old[0] @ old[0] + TINY) / (new[0] @ new[0] + TINY)) if old[0].any() and new[0].any() else new
     weights = np.array([earlier.n_beats * old.any(axis=1), later.n_beats * new.any(axis=1)])[..., None]

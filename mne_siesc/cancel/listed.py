@@ -25,7 +25,8 @@ def place_listed(signals: Signals, method: Method, known: HeartShapes, listed: F
     found = method.detect(signals, known)
     slack = ERROR_SECONDS * signals.sfreq * method.pace.scale
     closest, distance = nearest(listed, found.beats.positions)
-    parts, added = [found.beats[np.unique(closest[distance < slack])]], listed[distance >= slack]
+    parts = [found.beats[np.unique(closest[distance < slack])]]
+    added = listed[distance >= slack]
     if len(added):
         parts.append(_matched(complete(Block.of(signals, method.pace, method.params)), known, added))
     beats = Beats.merged(*parts)
@@ -35,9 +36,11 @@ def place_listed(signals: Signals, method: Method, known: HeartShapes, listed: F
 
 def _matched(block: Block, known: HeartShapes, positions: Floats) -> Beats:
     """The class and the lag at which the known shapes leave least of the whitened signal around each position."""
-    base, white = block.channels.base, whiten(block.components)
+    base = block.channels.base
+    white = whiten(block.components)
     shapes = whitened(block.weights @ (known.on(base).shapes / block.units[:, None]), white)
-    slack, middles = base.samples(ERROR_SECONDS) + 1, np.rint(positions / base.factor)
+    slack = base.samples(ERROR_SECONDS) + 1
+    middles = np.rint(positions / base.factor)
     rows = base.cut(white.signal, middles, slack)
     weights = 1 / (np.einsum("bcl,bcl->bc", rows, rows) + TINY**0.5)
     windows = sliding_window_view(rows, base.length, axis=2)

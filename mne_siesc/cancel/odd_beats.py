@@ -12,7 +12,8 @@ from .variation import WHOLE
 
 # An odd beat is kept where it stands this much more surely above the noise than a template must. What has so many
 # times the energy of any template is no beat, and is left alone.
-CAUTION, MAX_ENERGY = 3.0, 100.0
+CAUTION = 3.0
+MAX_ENERGY = 100.0
 # Its QRS reaches this far each way.
 QRS_SECONDS = 0.15
 # A channel shows T waves if they hold this share of its templates' energy.
@@ -21,10 +22,12 @@ T_WAVE_SHARE = 0.002
 
 def add_odd_beats(heart: Floats, model: Model) -> None:
     """Move what stands above the noise in each odd beat from the model's residual to the estimate."""
-    cycles, frames = model.cycles, model.frames
+    cycles = model.cycles
+    frames = model.frames
     if cycles.classes.min() > ODD:
         return
-    starts, reach = np.rint(cycles.starts[cycles.classes == ODD]), cycles.lead.samples(QRS_SECONDS)
+    starts = np.rint(cycles.starts[cycles.classes == ODD])
+    reach = cycles.lead.samples(QRS_SECONDS)
     starts = starts[covered(model.learnable, starts + cycles.before - reach, 2 * reach, WHOLE)]
     if not len(starts):
         return
@@ -41,7 +44,8 @@ def add_odd_beats(heart: Floats, model: Model) -> None:
 
 def _window(model: Model) -> Floats:
     """From just before an odd QRS to its end, or to the end of its T wave if the channel shows T waves."""
-    cycles, lead = model.cycles, model.cycles.lead
+    cycles = model.cycles
+    lead = model.cycles.lead
     late = model.templates[:, cycles.before + lead.samples(0.2) :]
     with_t_wave = (late**2).sum() > T_WAVE_SHARE * (model.templates**2).sum()
     start = cycles.before - lead.samples(0.17)

@@ -17,7 +17,8 @@ def estimate_paper(signals: Signals, channel: int, beats: Beats, pace: Pace, win
     x, recorded = without_baseline(signals, channel, pace)
     length = max(1, round(window))
     starts = np.rint(beats.positions) - length // 2
-    rows, masks = cut_nearest(x, starts, length), cut_nearest(recorded.astype(float), starts, length)
+    rows = cut_nearest(x, starts, length)
+    masks = cut_nearest(recorded.astype(float), starts, length)
     whole = cut_nearest((spans.outside(signals.suspect, len(x)) & recorded).astype(float), starts, length).all(axis=1)
     if not whole.any():
         return None

@@ -36,7 +36,8 @@ def pooled_heart(parts: Iterable[Part], method: Method, n_jobs: int | None) -> H
         recording = _joined([part.recording for part in batch], starts)
         leads = [part.lead for part in batch if part.lead is not None]
         lists = [part.given + start for part, start in zip(batch, starts, strict=False) if part.given is not None]
-        lead, given = _joined(leads, starts) if leads else None, np.concatenate(lists) if lists else None
+        lead = _joined(leads, starts) if leads else None
+        given = np.concatenate(lists) if lists else None
         heart = Cancellation(recording, method, given, lead, heart).learn(n_jobs)
     return heart
 
@@ -54,7 +55,9 @@ def shows_usual_beat(recording: Recording, method: Method, heart: Heart) -> bool
 
 
 def _batches(parts: Iterable[Part], method: Method) -> Iterator[list[Part]]:
-    second, batch, length = method.sfreq * method.pace.scale, [], 0.0
+    second = method.sfreq * method.pace.scale
+    batch = []
+    length = 0.0
     for part in parts:
         batch.append(part)
         length += part.recording.n_times + GUARD_SECONDS * second
@@ -62,7 +65,8 @@ def _batches(parts: Iterable[Part], method: Method) -> Iterator[list[Part]]:
             BLOCK_SECONDS * second, max(BLOCK_VALUES / part.recording.n_channels, BLOCK_SECONDS * second / 2)
         ):
             yield batch
-            batch, length = [], 0.0
+            batch = []
+            length = 0.0
     if batch:
         yield batch
 

@@ -14,7 +14,9 @@ from ..model.cycles import Cycles
 from .background import NoiseSpectrum
 
 # A QRS is sought this near to its beat. Its prior has a Gaussian envelope of this SD, and this band.
-TEST_SECONDS, QRS_SECONDS, QRS_HZ = 0.12, 0.05, (7.0, 40.0)
+TEST_SECONDS = 0.12
+QRS_SECONDS = 0.05
+QRS_HZ = (7.0, 40.0)
 # The variance of its first shape is any of these times that of the noise in the mean.
 PRIOR_SIZES = 2.0 ** np.arange(1, 13)
 # A band that whitening leaves under this power holds mostly leakage, and is taken to have this much noise.
@@ -23,7 +25,9 @@ EMPTY = 0.3
 DOUBTFUL_BEATS = 6.0
 # Sizes are compared among so many beats each way. A change lasts if it is by this factor, and by so many times the
 # scatter from beat to beat.
-NEIGHBOURS, STEADY, SURE = 4, 1.5, 3.0
+NEIGHBOURS = 4
+STEADY = 1.5
+SURE = 3.0
 # A lead has come off where its beats have under this share of their size elsewhere.
 GONE = 0.3
 # A known heart comes back at about its old size, but now and then at quite another: the shares and SDs of the log.
@@ -40,9 +44,12 @@ def heart_log_odds(cycles: Cycles, means: Floats, totals: Floats, spectrum: Nois
     """
     reach = cycles.lead.samples(TEST_SECONDS)
     shapes, variances, responses = _qrs_prior(reach, cycles.lead.second, len(spectrum.power))
-    qrs, noise = slice(cycles.before - reach, cycles.before + reach), responses @ np.maximum(spectrum.whitened, EMPTY)
+    qrs = slice(cycles.before - reach, cycles.before + reach)
+    noise = responses @ np.maximum(spectrum.whitened, EMPTY)
     signal = PRIOR_SIZES[:, None] * variances
-    gains, counts, best = signal / (signal + noise), np.bincount(cycles.classes + 1, minlength=3)[1:], -np.inf
+    gains = signal / (signal + noise)
+    counts = np.bincount(cycles.classes + 1, minlength=3)[1:]
+    best = -np.inf
     for label in (counts[:2] > 1).nonzero()[0]:
         white = convolve(means[label], spectrum.whitener)[qrs] * np.sqrt(totals[label, qrs])
         ratios = (shapes @ white) ** 2 / noise / (1 + DOUBTFUL_BEATS / counts[label])
@@ -54,7 +61,8 @@ def heart_log_odds(cycles: Cycles, means: Floats, totals: Floats, spectrum: Nois
 @lru_cache(maxsize=16)
 def _qrs_prior(reach: int, adult_second: float, n_bins: int) -> tuple[Floats, Floats, Floats]:
     """The principal shapes of a QRS, their variances, and the share that each has of each bin of a spectrum."""
-    samples, hertz = np.arange(2 * reach), np.linspace(0, adult_second / 2, n_bins)
+    samples = np.arange(2 * reach)
+    hertz = np.linspace(0, adult_second / 2, n_bins)
     envelope = np.exp(-0.5 * ((samples - reach) / (QRS_SECONDS * adult_second)) ** 2)
     band = hertz**4 / (hertz**4 + QRS_HZ[0] ** 4) / (1 + (hertz / QRS_HZ[1]) ** 4)
     waves = np.exp(2j * np.pi * samples[:, None] * hertz / adult_second)
@@ -67,7 +75,8 @@ def _qrs_prior(reach: int, adult_second: float, n_bins: int) -> tuple[Floats, Fl
 
 def match(cycles: Cycles, x: Floats, templates: Floats, spectrum: NoiseSpectrum) -> tuple[Floats, Floats]:
     """The size of each beat's template in ``x``, and the inverse of its variance where the weight is 1."""
-    reach, order = cycles.lead.samples(TEST_SECONDS), spectrum.order
+    reach = cycles.lead.samples(TEST_SECONDS)
+    order = spectrum.order
     window = np.concatenate([np.zeros(order), taper(2 * reach, reach // 2, reach // 2)])
     white = np.array([convolve(row, spectrum.whitener) for row in templates])
     white = white[:, cycles.before - reach - order : cycles.before + reach]
@@ -79,7 +88,8 @@ def match(cycles: Cycles, x: Floats, templates: Floats, spectrum: NoiseSpectrum)
 
 def lasting_sizes(cycles: Cycles, gains: Floats, seen: Bools) -> Floats:
     """The size of each beat's neighbours where that has changed for good, 0 where they are gone, and 1 elsewhere."""
-    gains, at = gains[seen], cycles.positions[seen]
+    gains = gains[seen]
+    at = cycles.positions[seen]
     if len(at) < 2 * NEIGHBOURS + 2:
         return cycles.sizes
     level = running_median(gains, NEIGHBOURS)
@@ -87,7 +97,8 @@ def lasting_sizes(cycles: Cycles, gains: Floats, seen: Bools) -> Floats:
         return cycles.sizes
     steps = np.abs(np.diff(gains, prepend=gains[1]))
     scatter = running_median(steps, 2 * NEIGHBOURS)
-    top, usual = np.sort(level)[int(0.9 * len(level))], median(level)
+    top = np.sort(level)[int(0.9 * len(level))]
+    usual = median(level)
     gone = (level < GONE * top) & (level < 2 * scatter) & (top - level > 4 * scatter)
     if gone.any() or usual <= 0:
         sizes = 1.0 - gone

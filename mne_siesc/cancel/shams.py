@@ -14,18 +14,22 @@ from .._base.jit import summing_kernel
 from .._base.noise import TINY, median
 
 # Of more shams than this a selection is enough. Steps of the golden ratio spread it over both beats and places.
-ENOUGH_SHAMS, GOLDEN = 300, (5**0.5 - 1) / 2
+ENOUGH_SHAMS = 300
+GOLDEN = (5**0.5 - 1) / 2
 # Two beats further apart than this have a gap or a pause between them.
 LONGEST_SECONDS = 1.5
 # A frequency under this share of the median power holds little but leakage, and is not raised further.
 FLOOR = 0.1
 # The noise is modelled in overlapping bands, so many frequencies apart, by so many steps towards its likeliest level.
-BAND_SPACING, NOISE_STEPS = 8, 6
+BAND_SPACING = 8
+NOISE_STEPS = 6
 # A row is an outlier if a band has this many times its usual power.
 OUTLIER = 8.0
 # It is the heart's if so many beats have this share of its excess, beyond so many times what the shams lead one to
 # expect.
-COMPANY, ALIKE, RARER = 3, 0.25, 3.0
+COMPANY = 3
+ALIKE = 0.25
+RARER = 3.0
 
 
 def sham_places(positions: Floats, shares: Floats, adult_second: float) -> tuple[Ints, Floats]:
@@ -59,12 +63,14 @@ def find_outliers(spectra: Floats, levels: Floats, n_beats: int) -> tuple[Floats
     A twitch or a pop lands on a beat no more often than on a sham. Only a heart favours the beats.
     """
     spread, mean = _bands(spectra.shape[1])
-    powers, level = spectra**2 @ mean, levels[:, 1:2] + levels[:, 2:]
+    powers = spectra**2 @ mean
+    level = levels[:, 1:2] + levels[:, 2:]
     usual = np.maximum(upper_quartile(powers[:n_beats]), upper_quartile(powers[n_beats:])) + TINY
     following = level * upper_quartile(powers[n_beats:] / level[n_beats:])
     by_band = powers / np.maximum(usual, following)
     ratios = by_band.max(axis=1)
-    at_beats, at_shams = np.sort(ratios[:n_beats]), np.sort(ratios[n_beats:])
+    at_beats = np.sort(ratios[:n_beats])
+    at_shams = np.sort(ratios[n_beats:])
     beats, shams = (len(kind) - kind.searchsorted(ALIKE * ratios[:n_beats]) for kind in (at_beats, at_shams))
     cardiac = beats >= COMPANY + RARER * shams * n_beats / len(at_shams)
     # A pulse spills over into the bands in which it does not stand out, so each goes halfway with the worst.
@@ -116,8 +122,15 @@ def _fit_noise(powers: Floats, levels: Floats, out: Floats) -> None:
             for i in range(np.uint64(powers.shape[1])):
                 inverse = 1 / (a + b * levels[1, i] + c * levels[2, i])
                 ratio = powers[band, i] * inverse * inverse
-                up_a, down_a = up_a + ratio, down_a + inverse
-                up_b, down_b = up_b + ratio * levels[1, i], down_b + inverse * levels[1, i]
-                up_c, down_c = up_c + ratio * levels[2, i], down_c + inverse * levels[2, i]
-            a, b, c = a * up_a / down_a, b * up_b / down_b, c * up_c / down_c
-        out[band, 0], out[band, 1], out[band, 2] = a, b, c
+                up_a = up_a + ratio
+                down_a = down_a + inverse
+                up_b = up_b + ratio * levels[1, i]
+                down_b = down_b + inverse * levels[1, i]
+                up_c = up_c + ratio * levels[2, i]
+                down_c = down_c + inverse * levels[2, i]
+            a = a * up_a / down_a
+            b = b * up_b / down_b
+            c = c * up_c / down_c
+        out[band, 0] = a
+        out[band, 1] = b
+        out[band, 2] = c

@@ -11,20 +11,30 @@ from .._base.noise import TINY, median
 from .._base.windows import add_rows, cut_nearest, taper
 
 # A spike lies between these times from its beat. The same length of time after them shows what chance gives.
-EARLIEST_SECONDS, LATEST_SECONDS = -0.36, 0.06
+EARLIEST_SECONDS = -0.36
+LATEST_SECONDS = 0.06
 # Its bend, over this time each way, is so many times the mean of those up to the last time away.
-BEND_SECONDS, SHARP, AROUND_SECONDS = 0.0005, 10.0, 0.02
+BEND_SECONDS = 0.0005
+SHARP = 10.0
+AROUND_SECONDS = 0.02
 # The spikes of one chamber lie within this time of their usual place. There must be so many, and so many times more
 # than chance puts there.
-JITTER_SECONDS, FEWEST, RARER = 0.03, 3, 5.0
-CHAMBERS, SAMPLED = 3, 100
+JITTER_SECONDS = 0.03
+FEWEST = 3
+RARER = 5.0
+CHAMBERS = 3
+SAMPLED = 100
 # A spike lasts this long each way. An amplifier's filter gives it a tail, which is followed until the QRS is near.
-CORE_SECONDS, TAIL_SECONDS, QRS_SECONDS = 0.004, 0.04, 0.05
+CORE_SECONDS = 0.004
+TAIL_SECONDS = 0.04
+QRS_SECONDS = 0.05
 # Its shape changes with where it falls between two samples. So many such shapes are kept, if they have this many
 # times the power that noise gives them.
-MAX_SHAPES, STRICTNESS = 5, 4.0
+MAX_SHAPES = 5
+STRICTNESS = 4.0
 # A beat has a spike if the usual one fits at between these sizes, and with so many times the noise's power.
-SIZES, CLEAR = (0.3, 3.0), 16.0
+SIZES = (0.3, 3.0)
+CLEAR = 16.0
 
 
 @dataclass(frozen=True)
@@ -48,17 +58,21 @@ def find_spikes(x: Floats, positions: Floats, adult_second: float, clipped: Ints
 
 def without_spike(x: Floats, positions: Floats, spike: Spike, adult_second: float) -> Floats:
     """A copy of a channel less a known spike, at each beat that has it."""
-    width, jitter = spike.shapes.shape[1], round(JITTER_SECONDS * adult_second) + 1
+    width = spike.shapes.shape[1]
+    jitter = round(JITTER_SECONDS * adult_second) + 1
     usual = _straightened(spike.mean[spike.before - width // 2 :][:width])
     firsts = np.rint(positions) + spike.lag - jitter - width // 2
     windows = sliding_window_view(cut_nearest(x, firsts, 2 * jitter + width), width, axis=1)
     matches = windows @ usual / (usual @ usual + TINY)
-    best, beat = matches.argmax(axis=1), np.arange(len(positions))
-    rows, sizes = _straightened(windows[beat, best]), matches[beat, best]
+    best = matches.argmax(axis=1)
+    beat = np.arange(len(positions))
+    rows = _straightened(windows[beat, best])
+    sizes = matches[beat, best]
     cores = rows @ spike.shapes.T @ spike.shapes
     found = (sizes > SIZES[0]) & (sizes < SIZES[1]) & (sizes**2 > CLEAR * 2.2 * np.median(matches**2, axis=1))
     found &= ((rows - cores) ** 2).sum(axis=1) < (cores**2).sum(axis=1)
-    starts, rest = (firsts + best)[found], x.copy()
+    starts = (firsts + best)[found]
+    rest = x.copy()
     # The tail goes by the usual spike, since a pacemaker's charge is steady even where its samples are not.
     scale = median(sizes[found]) if found.any() else 1.0
     add_rows(rest, spike.mean[None], starts + width // 2 - spike.before, np.zeros(len(starts), dtype=np.int64), -scale)
@@ -69,8 +83,10 @@ def without_spike(x: Floats, positions: Floats, spike: Spike, adult_second: floa
 def _learn(x: Floats, positions: Floats, adult_second: float, clipped: Ints) -> Spike | None:
     """The commonest sharp thing that comes with the beats more often than by chance."""
     step = max(1, round(BEND_SECONDS * adult_second))
-    core, around = max(3 * step, round(CORE_SECONDS * adult_second)), max(10, round(AROUND_SECONDS * adult_second))
-    length, jitter = round((LATEST_SECONDS - EARLIEST_SECONDS) * adult_second), JITTER_SECONDS * adult_second
+    core = max(3 * step, round(CORE_SECONDS * adult_second))
+    around = max(10, round(AROUND_SECONDS * adult_second))
+    length = round((LATEST_SECONDS - EARLIEST_SECONDS) * adult_second)
+    jitter = JITTER_SECONDS * adult_second
     beats = np.rint(positions).astype(np.int64)
     starts = beats + round(EARLIEST_SECONDS * adult_second)
     # Most hearts are not paced, which a sample of the beats shows.
@@ -81,7 +97,8 @@ def _learn(x: Floats, positions: Floats, adult_second: float, clipped: Ints) -> 
     # A clipped QRS has corners as sharp as any spike, and stays on its rail for longer.
     on_rail = np.searchsorted(clipped, peaks + around) - np.searchsorted(clipped, peaks - around) > core
     found = (peaks >= 0) & ~on_rail
-    lags, peaks = (peaks - beats)[found], peaks[found]
+    lags = (peaks - beats)[found]
+    peaks = peaks[found]
     if len(peaks) < FEWEST:
         return None
     near = np.abs(lags[:, None] - lags) < jitter
@@ -114,7 +131,8 @@ def _mean(x: Floats, peaks: Ints, before: int, after: int, core: int) -> Floats:
     steps = np.delete(np.diff(rows), np.s_[before - core : before + core], axis=1)
     noise = (steps**2).mean(axis=1)
     mean = np.average(rows, axis=0, weights=1 / (noise / (median(noise) + TINY) + 1))
-    rise, fall = (before - core) // 2, (after - core) // 2
+    rise = (before - core) // 2
+    fall = (after - core) // 2
     line = np.interp(
         np.arange(len(mean)), [rise / 2, len(mean) - 1 - fall / 2], [mean[:rise].mean(), mean[-fall:].mean()]
     )
@@ -146,16 +164,21 @@ def _sharp_peaks(x: Floats, starts: Ints, length: int, step: int, core: int, aro
 def _find_sharp_peaks(x: Floats, starts: Ints, step: int, core: int, around: int, bends: Floats, peaks: Ints) -> None:
     length = len(bends) - 2 * around
     for window in range(len(starts)):
-        first, last = max(starts[window] - around, step), min(starts[window] + length + around, len(x) - step)
+        first = max(starts[window] - around, step)
+        last = min(starts[window] + length + around, len(x) - step)
         if last - first <= 2 * around:
             continue
-        low, middle, high = np.uint64(first - step), np.uint64(first), np.uint64(first + step)
+        low = np.uint64(first - step)
+        middle = np.uint64(first)
+        high = np.uint64(first + step)
         for i in range(np.uint64(last - first)):
             bends[i] = abs(x[low + i] - 2 * x[middle + i] + x[high + i])
-        peak, largest = around, 0.0
+        peak = around
+        largest = 0.0
         for k in range(around, last - first - around):
             if bends[np.uint64(k)] > largest:
-                peak, largest = k, bends[np.uint64(k)]
+                peak = k
+                largest = bends[np.uint64(k)]
         beside = 0.0
         for distance in range(core + 1, around + 1):
             beside += bends[peak - distance] + bends[peak + distance]

@@ -59,7 +59,8 @@ class Tally:
         return np.reshape([median(row) if len(row) else np.nan for row in measured], ratios.shape[:2])
 
     def _add_templates(self, removed: list[Floats], beats: Beats) -> None:
-        starts, gains = np.rint(beats.positions + self.offsets[0]), np.ones(len(beats))
+        starts = np.rint(beats.positions + self.offsets[0])
+        gains = np.ones(len(beats))
         sums = np.stack([sum_by_class(heart, starts, beats.classes, gains, len(self.offsets)) for heart in removed], 1)
         for label, total in enumerate(sums):
             self._sums[label] = self._sums.get(label, 0) + total

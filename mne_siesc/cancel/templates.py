@@ -25,10 +25,12 @@ MAX_OWN_SHARE = 0.75
 # A beat shows its size if the lead is learnable this far each way.
 QRS_SECONDS = 0.08
 # A known template is corrected by so many beats or more, where they differ from it this much more surely than usual.
-FEWEST_TO_CORRECT, CORRECTION_CAUTION = 3, 2.0
+FEWEST_TO_CORRECT = 3
+CORRECTION_CAUTION = 2.0
 # The T wave comes earlier at a higher rate, by this power of the interval (Fridericia). It starts this long after the
 # beat.
-QT_EXPONENT, ST_SECONDS = 1 / 3, 0.08
+QT_EXPONENT = 1 / 3
+ST_SECONDS = 0.08
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,9 @@ class Residual:
 
 def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
     """Average the beats over the learnable samples. There is no model if the channel shows no heart."""
-    cycles, reach, runs = Cycles.of(lead, beats), lead.samples(QRS_SECONDS), spans.runs(learnable)
+    cycles = Cycles.of(lead, beats)
+    reach = lead.samples(QRS_SECONDS)
+    runs = spans.runs(learnable)
     seen = covered(runs, cycles.positions - reach, 2 * reach, 0.8) & (cycles.classes != ODD)
     if seen.sum() < 2:
         return None
@@ -96,7 +100,8 @@ def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
     if not sizes.all():
         return (yield from learn(lead, beats[sizes > 0], learnable))
     if (sizes != 1).any():
-        cycles, means = replace(cycles, sizes=sizes), means * median((gains / sizes)[seen])
+        cycles = replace(cycles, sizes=sizes)
+        means = means * median((gains / sizes)[seen])
         left = yield from Residual.of(cycles, means, learnable, frames)
     yield
     step, totals = cycles.average(left.residual, left.weights)
@@ -109,7 +114,9 @@ def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
 
 def recall(lead: Lead, beats: Beats, learnable: Bools, known: Floats, interval: float) -> Steps[Model | None]:
     """Fit templates that were learnt at a given interval between beats. There is no model if they are not there."""
-    cycles, reach, runs = Cycles.of(lead, beats), lead.samples(QRS_SECONDS), spans.runs(learnable)
+    cycles = Cycles.of(lead, beats)
+    reach = lead.samples(QRS_SECONDS)
+    runs = spans.runs(learnable)
     seen = covered(runs, cycles.positions - reach, 2 * reach, 0.5) & (cycles.classes != ODD)
     seen &= cycles.classes < len(known)
     if not seen.any():
@@ -134,15 +141,18 @@ def recall(lead: Lead, beats: Beats, learnable: Bools, known: Floats, interval: 
 
 def usual_interval(cycles: Cycles) -> float:
     """The median time in samples between two beats with no gap between them. NaN if there is none."""
-    lengths, pieces = np.diff(cycles.positions), cycles.lead.pieces.ravel().searchsorted(cycles.positions)
+    lengths = np.diff(cycles.positions)
+    pieces = cycles.lead.pieces.ravel().searchsorted(cycles.positions)
     whole = pieces[:-1] == pieces[1:]
     return median(lengths[whole]) if whole.any() else np.nan
 
 
 def _own_share(cycles: Cycles, frames: Frames) -> float:
     """The share of a beat's own noise in its class's mean, on average over the weights."""
-    starts, length = np.rint(cycles.starts / frames.length), cycles.length // frames.length
-    weights, ones = frames.counts / frames.level, np.ones(len(starts))
+    starts = np.rint(cycles.starts / frames.length)
+    length = cycles.length // frames.length
+    weights = frames.counts / frames.level
+    ones = np.ones(len(starts))
     totals, squares = (sum_by_class(x, starts, cycles.classes, ones, length) for x in (weights, weights**2))
     return min(float((squares / (totals + TINY)).sum() / (totals.sum() + TINY)), MAX_OWN_SHARE)
 
@@ -159,10 +169,12 @@ def _tapered(rows: Floats, cycles: Cycles) -> Floats:
 
 def _rough_size(cycles: Cycles, templates: Floats, seen: Bools) -> float:
     """The median size of the beats' slopes beside those of their templates."""
-    reach, lag = cycles.lead.samples(QRS_SECONDS), cycles.lead.samples(0.01)
+    reach = cycles.lead.samples(QRS_SECONDS)
+    lag = cycles.lead.samples(0.01)
     rows = cut_nearest(cycles.lead.x, cycles.positions[seen] - reach, 2 * reach)
     shapes = templates[cycles.classes[seen], cycles.before - reach : cycles.before + reach]
-    rows, shapes = rows[:, lag:] - rows[:, :-lag], shapes[:, lag:] - shapes[:, :-lag]
+    rows = rows[:, lag:] - rows[:, :-lag]
+    shapes = shapes[:, lag:] - shapes[:, :-lag]
     return float(np.median((rows * shapes).sum(axis=1) / ((shapes**2).sum(axis=1) + TINY)))
 
 
@@ -171,7 +183,8 @@ def _at_rate(templates: Floats, cycles: Cycles, interval: float) -> Floats:
     ratio = usual_interval(cycles) / interval
     if not np.isfinite(ratio):
         return templates
-    times, start = np.arange(cycles.length), cycles.before + cycles.lead.samples(ST_SECONDS)
+    times = np.arange(cycles.length)
+    start = cycles.before + cycles.lead.samples(ST_SECONDS)
     stretch = np.clip(ratio, 1 / 3, 1.5) ** QT_EXPONENT
     sources = np.where(times > start, start + (times - start) / stretch, times)
     return _tapered(np.array([np.interp(sources, times, row) for row in templates]), cycles)

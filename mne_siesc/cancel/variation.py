@@ -25,34 +25,46 @@ class Wave:
 
 
 QRS = Wave(-0.14, 0.17, 125, (0.32, 0.5, 0.68))
-T_WAVE, P_WAVE = Wave(0.08, 0.5, 40, (0.5,)), Wave(-0.3, -0.05, 40, (0.5, 0.7))
+T_WAVE = Wave(0.08, 0.5, 40, (0.5,))
+P_WAVE = Wave(-0.3, -0.05, 40, (0.5, 0.7))
 # A wave fades in and out over this time.
 EDGE_SECONDS = 0.06
 # The top of any wave's band, in cycles a sample. What lies above it shows the level of the noise.
 HIGHEST = 0.4
 # A beat is fitted if this share of its wave is learnable, and there are so many sham beats to go by.
-WHOLE, FEWEST_SHAMS = 0.78, 6
+WHOLE = 0.78
+FEWEST_SHAMS = 6
 # A wave can be seen to vary if its share of its template's energy, summed over up to so many beats, comes to this.
 # A high-pass filter leaves less of P and T.
-ENOUGH_BEATS, PRESENT = 100, 0.1
+ENOUGH_BEATS = 100
+PRESENT = 0.1
 # Every QRS varies in the known ways, and a few beats cannot show that one does not. That counts for so many beats.
 KNOWN_BEATS = 4.0
 # Before the prior is scaled, a wave varies by these SDs: in size, in time (seconds), in width, and freely.
-SIZE_SD, SHIFT_SECONDS, WIDTH_SD, FREE_SD = 0.1, 0.001, 0.03, 0.15
+SIZE_SD = 0.1
+SHIFT_SECONDS = 0.001
+WIDTH_SD = 0.03
+FREE_SD = 0.15
 # The free part has the envelope of the wave's slope, smoothed this far each way and over this floor, and the square
 # root of its spectrum: a beat may stray beyond both.
-ENVELOPE_SECONDS, ENVELOPE_FLOOR = 0.03, 0.02
+ENVELOPE_SECONDS = 0.03
+ENVELOPE_FLOOR = 0.02
 # So many of the prior's leading shapes may follow the effort and the time, as far as a trend's square exceeds this
 # many times what chance gives. That takes so many beats, and each power of the time, up to the third, so many more.
-TREND_SHAPES, TREND_STRICTNESS, FEWEST_FOR_TREND, BEATS_PER_TREND = 5, 5.0, 12, 50
+TREND_SHAPES = 5
+TREND_STRICTNESS = 5.0
+FEWEST_FOR_TREND = 12
+BEATS_PER_TREND = 50
 # An effort counts up to this many times the upper quartile. One wild value would have a trend to itself.
 MAX_EFFORT = 2.5
 # A wave changes its shape by less than this share of its energy. A change with the second share of its own energy
 # along the wave is growth, which has no bound.
-MAX_CHANGE, GROWTH = 0.6, 0.6
+MAX_CHANGE = 0.6
+GROWTH = 0.6
 # The posterior mean takes the noise with it wherever the heart outweighs that, which would dent an envelope. So the
 # gains are eased once the middle of a wave is left with under this share of the power at the shams: -2 dB.
-LEAST_POWER, MIDDLE_SECONDS = 0.63, 0.1
+LEAST_POWER = 0.63
+MIDDLE_SECONDS = 0.1
 # Those powers are each taken over the muscle's level beside the window, plus this much for noise that is steady.
 STEADY_LEVEL = 0.3
 
@@ -120,14 +132,17 @@ def _cosines(length: int) -> Floats:
 
 def _cut_rows(model: Model, wave: Wave, window: Window, present: Bools) -> Rows | None:
     """The learnable windows of the classes in which the wave is ``present``. None if they are too few."""
-    cycles, length, n_all = model.cycles, len(window.fade), len(model.cycles.positions)
+    cycles = model.cycles
+    length = len(window.fade)
+    n_all = len(model.cycles.positions)
     owners, offsets = sham_places(cycles.positions, np.array(wave.shams), cycles.lead.second)
     # A slow wave needs no fraction of a sample. A sham shares its beat's, since the shift dulls the top of the band.
     starts = cycles.positions + window.first if wave is QRS else np.rint(cycles.positions + window.first)
     starts = np.concatenate([starts, starts[owners] + np.rint(offsets)])
     usable = covered(model.learnable, starts, length, WHOLE)
     usable[:n_all] &= np.concatenate([present, [False]])[cycles.classes]
-    classes, starts = cycles.classes[usable[:n_all]], starts[usable]
+    classes = cycles.classes[usable[:n_all]]
+    starts = starts[usable]
     n_beats = len(classes)
     if n_beats < 2 or len(starts) - n_beats < FEWEST_SHAMS:
         return None
@@ -161,14 +176,16 @@ def _changes(rows: Rows, waves: Floats, window: Window, adult_second: float, is_
     elif not scales.any():
         return None
     prior = Prior.of(known, free, broad)
-    scores, trends = white[:n_beats] @ prior.shapes, np.zeros((n_beats, len(broad)))
+    scores = white[:n_beats] @ prior.shapes
+    trends = np.zeros((n_beats, len(broad)))
     if is_qrs and n_beats >= FEWEST_FOR_TREND:
         trends[:, :TREND_SHAPES] = _trends(scores[:, :TREND_SHAPES], excess[:n_beats].max(axis=1), rows)
         scores -= trends
     scales *= fit_scales(scores, noise.along(prior.shapes), prior.parts)
     covariance = refine(prior, scales, scores, noise)
 
-    steady, synthesis = trends @ prior.shapes.T, window.basis * amplitudes[:, None]
+    steady = trends @ prior.shapes.T
+    synthesis = window.basis * amplitudes[:, None]
     # An outlier of the heart's is fitted at its full size. Any other is all but left out.
     unsteady = (rows.spectra[:n_beats] / amplitudes - steady) * np.where(cardiac[:, None], 1, excess[:n_beats] ** -3)
     scores = unsteady @ covariance.shapes
@@ -183,7 +200,8 @@ def _changes(rows: Rows, waves: Floats, window: Window, adult_second: float, is_
 
 def _prior_factors(waves: Floats, shares: Floats, window: Window, adult_second: float) -> tuple[Floats, Floats]:
     """The spectra of the changes that any wave shows, each as large as its SD: of size, time and width; and free."""
-    rises, samples = slope(waves), np.arange(waves.shape[1])
+    rises = slope(waves)
+    samples = np.arange(waves.shape[1])
     steepness = rises**2
     times = samples - (steepness @ samples / (steepness.sum(axis=1) + TINY))[:, None]
     known = np.array([SIZE_SD * waves, SHIFT_SECONDS * adult_second * rises, WIDTH_SD * times * rises])
@@ -223,12 +241,15 @@ def _eased(gains: Floats, scores: Floats, shapes: Floats, middles: Floats, level
     n_beats = len(gains)
     left = middles[:n_beats]
     wanted = LEAST_POWER * median((middles[n_beats:] ** 2).sum(axis=1) / levels[n_beats:])
-    bolder, lower = gains, None
+    bolder = gains
+    lower = None
     for _ in range(3):
         power = median(((left - (gains * scores) @ shapes) ** 2).sum(axis=1) / levels[:n_beats])
         if power >= wanted:
             return gains if lower is None else bolder + (gains - bolder) * np.sqrt((wanted - lower) / (power - lower))
-        bolder, lower, gains = gains, power, 1 - np.sqrt(1 - gains)
+        bolder = gains
+        lower = power
+        gains = 1 - np.sqrt(1 - gains)
     return bolder
 
 

@@ -34,7 +34,8 @@ class Line(NamedTuple):
     @classmethod
     def empty(cls, ticks: Ticks, n_channels: int, delay: int, lag: int, longest_chunk: int) -> "Line":
         """A line full of zeros."""
-        second, shape = ticks.second * ticks.factor, (n_channels, delay + longest_chunk + 1)
+        second = ticks.second * ticks.factor
+        shape = (n_channels, delay + longest_chunk + 1)
         return cls(
             samples=np.zeros(shape),
             runs=np.zeros(shape, dtype=np.int64),
@@ -58,18 +59,22 @@ def take_in(line: Line, chunk: Floats, now: int, history: Floats, usable: Bools)
 
     A tick with a lost sample is NaN in ``history``. One that ends on a rail is kept there, but is not ``usable``.
     """
-    factor, size = len(line.weights), line.samples.shape[1]
+    factor = len(line.weights)
+    size = line.samples.shape[1]
     for channel in range(len(chunk)):
         for i in range(now, now + chunk.shape[1]):
-            value, last = chunk[channel, i - now], line.last[channel]
+            value = chunk[channel, i - now]
+            last = line.last[channel]
             run = line.runs[channel, (i - 1) % size] + 1 if value == last else 1
             lost = not abs(value) < LARGEST
             if value == 0:
                 lost = line.lost[channel] or abs(last) > JUMP * line.step[channel]
             if not (lost or line.lost[channel]) and i > 0:
                 line.step[channel] += line.rate * (abs(value - last) - line.step[channel])
-            line.samples[channel, i % size], line.runs[channel, i % size] = value, run
-            line.last[channel], line.lost[channel] = value, lost
+            line.samples[channel, i % size] = value
+            line.runs[channel, i % size] = run
+            line.last[channel] = value
+            line.lost[channel] = lost
             line.total[channel] += np.nan if lost else value
             if (i + 1) % factor == 0:
                 slot = i // factor % history.shape[1]
@@ -84,14 +89,16 @@ def give_out(line: Line, knots: Floats, now: int, out: Floats) -> None:
 
     ``knots`` is a ring of shape (n_ticks, n_channels, KNOTS): the heart around those samples, as each tick knew it.
     """
-    factor, size = len(line.weights), line.samples.shape[1]
+    factor = len(line.weights)
+    size = line.samples.shape[1]
     for channel in range(len(out)):
         for i in range(now, now + out.shape[1]):
             slot = (i - line.lag) % size
             value = line.samples[channel, slot]
             # Whether a zero is a lost packet cannot always be told at once, and leaving it costs next to nothing.
             if value != 0 and abs(value) < LARGEST:
-                tick, phase = ((i + 1) // factor - 1) % len(knots), (i + 1) % factor
+                tick = ((i + 1) // factor - 1) % len(knots)
+                phase = (i + 1) % factor
                 heart = 0.0
                 for knot in range(KNOTS):
                     heart += line.weights[phase, knot] * knots[tick, channel, knot]

@@ -20,7 +20,8 @@ PATIENCE_SECONDS = 2.0
 # One step of learning is taken in each hop for so many channels.
 CHANNELS_PER_STEP = 8
 # A hop that has run more Kalman filters than this leaves the step to the next, but one hop in so many never does.
-BUSY, REGARDLESS = 200, 8
+BUSY = 200
+REGARDLESS = 8
 
 
 class Engine:
@@ -35,7 +36,8 @@ class Engine:
         self.lost = False
         hop = max(1, round(HOP_SECONDS * ticks.sfreq))
         lag = min(delay, ticks.samples(SETTLED_SECONDS) * ticks.factor)
-        self._hop, self._back = hop * ticks.factor, ticks.interpolation(lag)[0]
+        self._hop = hop * ticks.factor
+        self._back = ticks.interpolation(lag)[0]
         self._line = Line.empty(ticks, n_channels, delay, lag, self._hop)
         self._history = np.zeros((n_channels, ticks.samples(MEMORY_SECONDS)))
         self._usable = np.zeros(self._history.shape, dtype=bool)
@@ -46,16 +48,21 @@ class Engine:
 
     def push(self, chunk: Floats, learning: bool = True) -> Floats:
         """Take in any number of samples, and let out as many."""
-        factor, out, done = self.ticks.factor, np.empty(chunk.shape), 0
+        factor = self.ticks.factor
+        out = np.empty(chunk.shape)
+        done = 0
         while done < chunk.shape[1]:
             span = slice(done, done + self._hop - self.now % self._hop)
             part = np.array(chunk[:, span], dtype=float, order="C")
-            first, stop = self.now // factor, (self.now + part.shape[1]) // factor
+            first = self.now // factor
+            stop = (self.now + part.shape[1]) // factor
             take_in(self._line, part, self.now, self._history, self._usable)
             if self.tracker and stop > first:
                 self.tracker.update(first, stop, self._back, self._knots)
             give_out(self._line, self._knots, self.now, part)
-            out[:, span], self.now, done = part, self.now + part.shape[1], span.stop
+            out[:, span] = part
+            self.now = self.now + part.shape[1]
+            done = span.stop
             if self.now % self._hop == 0:
                 self._confirm(stop)
                 if learning:
@@ -78,7 +85,9 @@ class Engine:
         if self.tracker and tick - self.tracker.last_clear > self.ticks.samples(LOST_SECONDS):
             self.losses.append(self.ticks.to_sample(self.tracker.last_clear))
             self.learner.forget(self.tracker.last_clear, tick)
-            self.tracker, self.lost, self._knots[:] = None, True, 0
+            self.tracker = None
+            self.lost = True
+            self._knots[:] = 0
 
     def _learn(self, tick: int) -> None:
         """Learn on, or take up what has been learnt."""
@@ -88,6 +97,7 @@ class Engine:
             for _ in range(0 if busy else -(-len(self._history) // CHANNELS_PER_STEP)):
                 learner.step(tick)
         elif self.tracker is None:
-            self.tracker, self.lost = Tracker(learner.take(), self.ticks, self._history, self._usable, tick), False
+            self.tracker = Tracker(learner.take(), self.ticks, self._history, self._usable, tick)
+            self.lost = False
         elif self.tracker.idle or tick - learner.learnt_at > self.ticks.samples(PATIENCE_SECONDS):
             self.tracker.adopt(learner.take(), tick)

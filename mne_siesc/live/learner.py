@@ -15,14 +15,20 @@ from .ticks import Ticks, latest
 
 # The times are for an adult. The first look is at this much, for in less a stimulator passes for a heart, and later
 # ones at no more than this. With a known heart, it takes only enough to show the noise.
-FIRST_LOOK_SECONDS, MEMORY_SECONDS, KNOWN_LOOK_SECONDS = 4.0, 30.0, 2.5
+FIRST_LOOK_SECONDS = 4.0
+MEMORY_SECONDS = 30.0
+KNOWN_LOOK_SECONDS = 2.5
 # A heart that has just come back needs a short look, and a faint one a long look, which one try in so many takes.
-SHORT_LOOK_SECONDS, LONG_LOOKS = 6.0, 3
+SHORT_LOOK_SECONDS = 6.0
+LONG_LOOKS = 3
 # After a look the engine rests for so many times as long as that took, but no longer than this share of the time
 # that it learnt from. After one that failed, it rests for this time.
-REST, RENEWAL, RETRY_SECONDS = 2.0, 0.2, 0.5
+REST = 2.0
+RENEWAL = 0.2
+RETRY_SECONDS = 0.5
 # Beats are sought in as many channels as hold this much signal together, which keeps each step short.
-DETECTED_SECONDS, MOST_DETECTED = 60.0, 8
+DETECTED_SECONDS = 60.0
+MOST_DETECTED = 8
 # One channel will do while its QRS has this energy, in units of the variance of its whitened noise.
 PLAIN = 300.0
 # The heart is in doubt once so many more looks have doubted it than not. One look alone does not end a lasting doubt.
@@ -33,7 +39,8 @@ class Task:
     """One run of `learn`. A generator cannot be pickled, so its copy takes the same steps again."""
 
     def __init__(self, *arguments: Any) -> None:
-        self._arguments, self._taken = arguments, 0
+        self._arguments = arguments
+        self._taken = 0
         self._steps: Steps[Finding | None] = learn(*arguments)
 
     def __next__(self) -> None:
@@ -52,7 +59,9 @@ class Learner:
     """Learns from the ring ``history``, a step at a time. It looks for the ``known`` heart first, if there is one."""
 
     def __init__(self, ticks: Ticks, history: Floats, known: Heart | None) -> None:
-        self.ticks, self.history, self.known = ticks, history, known
+        self.ticks = ticks
+        self.history = history
+        self.known = known
         self.learnt = None if known is None else Knowledge.from_heart(known, ticks)
         self.learnt_at = 0
         self.heart = known  # the latest that was taken up
@@ -78,10 +87,12 @@ class Learner:
         try:
             next(self._task)
         except StopIteration as done:
-            self._task, self.learnt_at = None, tick
+            self._task = None
+            self.learnt_at = tick
             rest = min(REST * (tick - self._looked_to), RENEWAL * (self._looked_to - self._looked_from))
             if done.value is None:
-                self._failures, rest = self._failures + 1, self.ticks.samples(RETRY_SECONDS)
+                self._failures = self._failures + 1
+                rest = self.ticks.samples(RETRY_SECONDS)
             else:
                 self._note(done.value)
             self._due = tick + round(rest)
@@ -89,10 +100,14 @@ class Learner:
     def take(self) -> Knowledge:
         """Hand over what has been learnt."""
         assert self.learnt is not None
-        knowledge, self.learnt, self._failures = self.learnt, None, 0
+        knowledge = self.learnt
+        self.learnt = None
+        self._failures = 0
         if not self._knows:
-            self._knows, self._earliest = True, self._looked_from
-        clearest, self.heart = knowledge.heart.channels.tolist(), knowledge.learnt
+            self._knows = True
+            self._earliest = self._looked_from
+        clearest = knowledge.heart.channels.tolist()
+        self.heart = knowledge.learnt
         self._plain = (knowledge.heart.white_templates[clearest[0], 0] ** 2).sum() > PLAIN
         self._ranked = np.array(clearest + [row for row in self._ranked.tolist() if row not in clearest])
         return knowledge
@@ -100,11 +115,16 @@ class Learner:
     def forget(self, before: int, tick: int) -> None:
         """Start again at once, and learn nothing from before a tick."""
         self._task = self.learnt = None
-        self._knows, self._earliest, self._due, self._failures, self._doubts = False, before, tick, 0, 0
+        self._knows = False
+        self._earliest = before
+        self._due = tick
+        self._failures = 0
+        self._doubts = 0
         self.events.clear()
 
     def _note(self, finding: Finding) -> None:
-        self.learnt, self.second_rhythm = finding.knowledge, next(iter(contenders(finding.detection)), None)
+        self.learnt = finding.knowledge
+        self.second_rhythm = next(iter(contenders(finding.detection)), None)
         doubted = finding.detection.score < DOUBTFUL or self.second_rhythm is not None
         self._doubts = min(self._doubts + 1, DOUBTS + 1) if doubted else max(self._doubts - 1, 0)
 
@@ -118,6 +138,7 @@ class Learner:
         # The heart may be in channels that were not looked at. Every other try keeps to the best.
         passed = 0 if self._failures % 2 == 0 else (self._failures + 1) // 2 * n_detecting
         detecting = np.roll(self._ranked, -passed)[:n_detecting]
-        self._looked_from, self._looked_to = tick - count, tick
+        self._looked_from = tick - count
+        self._looked_to = tick
         reported = np.array(self.events) - self._looked_from
         self._task = Task(latest(self.history, tick, count), self.ticks, detecting, reported, self.known)

@@ -30,7 +30,8 @@ SAME_POINT_SECONDS = 0.008
 ENOUGH_BEATS = 24
 # Another source's wave fades in and out over this time. A channel shows it if its mean has this many times the energy
 # that noise would leave in it.
-FADE_SECONDS, STRICTNESS = 0.03, 3.0
+FADE_SECONDS = 0.03
+STRICTNESS = 3.0
 
 
 @dataclass(frozen=True)
@@ -89,15 +90,18 @@ def learn(
     for row in np.sort(detecting).tolist():
         held[row] = yield from _hold_aside(history[row], ticks)
     yield
-    signals, detection = _joined(list(held.values())), Detection.of(Beats.none())
+    signals = _joined(list(held.values()))
+    detection = Detection.of(Beats.none())
     if known is not None:
         detection = yield from detect_known(signals, ticks.pace, None, known.shapes.pick(list(held)))
     if not len(detection.beats) and signals.data.shape[1] >= ticks.pace.min_seconds * ticks.sfreq:
-        detection, known = (yield from detect(signals, ticks.pace)), None
+        detection = yield from detect(signals, ticks.pace)
+        known = None
     beats = detection.beats
     if len(beats) < (2 if known else 3) or not beats.n_classes:
         return None
-    beats, channels = _in_classes(beats), {}
+    beats = _in_classes(beats)
+    channels = {}
     for row, x in enumerate(history):
         yield
         signals = held[row] if row in held else (yield from _hold_aside(x, ticks))
@@ -119,7 +123,8 @@ def _hold_aside(x: Floats, ticks: Ticks) -> Steps[Signals]:
 
 def _joined(channels: list[Signals]) -> Signals:
     data = np.vstack([signals.data for signals in channels])
-    gaps, missing = [signals.gaps[0] for signals in channels], [signals.missing[0] for signals in channels]
+    gaps = [signals.gaps[0] for signals in channels]
+    missing = [signals.missing[0] for signals in channels]
     original = np.vstack([signals.original for signals in channels])
     return replace(channels[0], data=data, original=original, gaps=gaps, missing=missing)
 
@@ -144,14 +149,17 @@ def _in_rows(templates: Floats, count: int) -> Floats:
 
 def _without_heart(signals: Signals, beats: Beats, ticks: Ticks, known: Learnt | None) -> Steps[Channel | None]:
     """With the channel's own templates at their latest size, or with the known ones while those are better."""
-    rest, starts = signals.data[0] - median(signals.data[0][::16]), beats.positions - ticks.samples(BEFORE_SECONDS)
+    rest = signals.data[0] - median(signals.data[0][::16])
+    starts = beats.positions - ticks.samples(BEFORE_SECONDS)
     if known is not None and len(beats) < min(known.n_beats, ENOUGH_BEATS):
-        templates, n_beats = _in_rows(known.templates, beats.n_classes), known.n_beats
+        templates = _in_rows(known.templates, beats.n_classes)
+        n_beats = known.n_beats
         size = _size(rest, starts[beats.classes != ODD], templates[beats.classes[beats.classes != ODD]], ticks)
         templates = templates * size
     elif model := (yield from learn_channel(signals, 0, beats, ticks.pace)):
         size = model.cycles.lead.unit * model.cycles.sizes[-1]
-        templates, n_beats = _in_rows(model.templates, beats.n_classes) * size, len(beats)
+        templates = _in_rows(model.templates, beats.n_classes) * size
+        n_beats = len(beats)
     else:
         return None
     yield
@@ -171,10 +179,12 @@ def _learn_priors(
 ) -> Steps[Knowledge]:
     hearts: dict[int, ChannelPrior] = {}
     others: dict[int, ChannelPrior] = {}
-    noises, waves = {}, Beats.at(other.positions) if other else Beats.none()
+    noises = {}
+    waves = Beats.at(other.positions) if other else Beats.none()
     for row, channel in channels.items():
         yield
-        signals, rest = channel.signals, channel.rest
+        signals = channel.signals
+        rest = channel.rest
         wave = _other_template(rest, other, ticks) if other and len(waves) > 1 else None
         if other and wave is not None:
             add_rows(rest, wave[None], waves.positions - ticks.before, waves.classes, -other.sizes)
@@ -203,7 +213,8 @@ def _whiteners(noises: dict[int, Noise], n_channels: int) -> Floats:
 
 def _other_template(rest: Floats, other: OtherSource, ticks: Ticks) -> Floats | None:
     """Another source's wave in one channel, over a guess's window. None if the channel does not show it."""
-    fade, sizes = ticks.samples(FADE_SECONDS), other.sizes
+    fade = ticks.samples(FADE_SECONDS)
+    sizes = other.sizes
     rows = cut(rest, other.positions - ticks.before, ticks.length)
     ends = rows[:, :fade].mean(axis=1), rows[:, -fade:].mean(axis=1)
     rows = (rows - np.linspace(*ends, ticks.length, axis=1)) * taper(ticks.length, fade, fade)

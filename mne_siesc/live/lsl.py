@@ -21,7 +21,10 @@ class LSLCallback:
     """
 
     def __init__(self, process: Callable[[Any], Floats], sfreq: float, n_channels: int, delay: int, picks: Any) -> None:
-        self.process, self.sfreq, self.n_channels, self.delay = process, sfreq, n_channels, delay
+        self.process = process
+        self.sfreq = sfreq
+        self.n_channels = n_channels
+        self.delay = delay
         self.picks = None if picks is None else _as_picks(picks, n_channels)
         self.names: list[str] = []
         self.columns: list[int | None] = []  # of each of the canceller's channels; None once it has been dropped
@@ -33,12 +36,14 @@ class LSLCallback:
         names = [str(column) for column in range(data.shape[1])] if info is None else list(info["ch_names"])
         if self.held is None:
             self._check_rate(info)
-            self.names, self.columns = names, [*self._resolve(info, names)]
+            self.names = names
+            self.columns = [*self._resolve(info, names)]
             lead_in = np.zeros((self.delay, len(names)), dtype=data.dtype)
             self.held = lead_in, timestamps[0] - np.arange(self.delay, 0, -1) / self.sfreq
         elif names != self.names:
             self.held = self._follow(names, self.held[0]), self.held[1]
-        samples, times = np.concatenate([self.held[0], data]), np.concatenate([self.held[1], timestamps])
+        samples = np.concatenate([self.held[0], data])
+        times = np.concatenate([self.held[1], timestamps])
         self.held = samples[len(data) :], times[len(data) :]
         rows = [row for row, column in enumerate(self.columns) if column is not None]
         columns = [column for column in self.columns if column is not None]
@@ -82,7 +87,8 @@ class LSLCallback:
                 moves[old] = old  # renamed
         moved = np.zeros((len(held), len(names)), dtype=held.dtype)
         moved[:, list(moves.values())] = held[:, np.array(list(moves), dtype=int)]
-        self.names, self.columns = names, [moves.get(column) for column in self.columns]
+        self.names = names
+        self.columns = [moves.get(column) for column in self.columns]
         return moved
 
 

@@ -23,21 +23,25 @@ FAST_SHARE = 0.4
 # In one tick the slow part heeds no more than this many times itself, so that a spike is soon forgotten.
 SLOW_LIMIT = 10.0
 # Whitened ticks have a variance of about 1. These bounds keep the arithmetic finite whatever comes.
-LEAST_VARIANCE, LARGEST_WHITE = 1e-6, 1e6
+LEAST_VARIANCE = 1e-6
+LARGEST_WHITE = 1e6
 # A guess is dropped once its log-odds are this far below no beat, or this far below the best guess.
-HOPELESS, OUTDONE = -14.0, -30.0
+HOPELESS = -14.0
+OUTDONE = -30.0
 # Guesses that are about to end may be a beat if they have this much chance.
 MAY_BE = 0.02
 # A guess less probable than this adds nothing worth computing.
 NEGLIGIBLE = 3e-4
 # The log-odds that a channel shows a beat: at most, and at least once its lead seems to be off.
-MOST_PRESENT, LEAST_PRESENT = 8.0, -6.0
+MOST_PRESENT = 8.0
+LEAST_PRESENT = -6.0
 # A guess counts towards a reported beat only with this much evidence of its own. In a gap, rhythm alone has none.
 SEEN = 1.0
 # A beat is clear if its size is within this factor of its template's.
 USUAL_SIZE = 1.8
 # The parts of a noise level, and the sums in `Belief.ended`.
-SLOW, FAST = 0, 1
+SLOW = 0
+FAST = 1
 MASS, EVENT, CLEAR = range(3)
 
 
@@ -150,8 +154,11 @@ def _close(prior: Prior, belief: Belief, tick: int) -> None:
     If one of those may be a beat, the next few guesses end with them. They are the same beat, a little later, and to
     weigh them on once a part of it had been subtracted would count it twice.
     """
-    odds, chance, waiting = belief.odds, belief.chance, belief.waiting
-    n_slots, oldest = prior.shapes.shape[2] // prior.spacing, 0.0
+    odds = belief.odds
+    chance = belief.chance
+    waiting = belief.waiting
+    n_slots = prior.shapes.shape[2] // prior.spacing
+    oldest = 0.0
     for guess in range(tick // prior.spacing % n_slots, len(odds), n_slots):
         oldest += chance[guess]
     before = total = np.exp(belief.no_beat[0])
@@ -162,7 +169,8 @@ def _close(prior: Prior, belief: Belief, tick: int) -> None:
             if chance[guess] > NEGLIGIBLE:
                 _end(prior, belief, guess, guess // n_slots, chance[guess] / total, tick)
             belief.returned[int(guess >= n_slots), prior.together - early] += chance[guess]
-            odds[guess], chance[guess] = -np.inf, 0.0
+            odds[guess] = -np.inf
+            chance[guess] = 0.0
     if total == before:
         return
     for kind in range(2):
@@ -178,11 +186,16 @@ def _close(prior: Prior, belief: Belief, tick: int) -> None:
 @kernel
 def _begin(prior: Prior, belief: Belief, tick: int) -> None:
     """Begin a guess of each class with the chance that the rhythm gives it, and wait one slot longer with the rest."""
-    waiting, hazards, last = belief.waiting, prior.hazards, belief.waiting.shape[1] - 1
-    n_slots, begun, remaining = prior.shapes.shape[2] // prior.spacing, np.zeros(hazards.shape[2]), 0.0
+    waiting = belief.waiting
+    hazards = prior.hazards
+    last = belief.waiting.shape[1] - 1
+    n_slots = prior.shapes.shape[2] // prior.spacing
+    begun = np.zeros(hazards.shape[2])
+    remaining = 0.0
     for kind in range(2):
         for wait in range(last, -1, -1):
-            mass, waiting[kind, wait] = waiting[kind, wait], 0.0
+            mass = waiting[kind, wait]
+            waiting[kind, wait] = 0.0
             if mass > 1e-12:
                 left = mass
                 for label in range(len(begun)):
@@ -197,7 +210,8 @@ def _begin(prior: Prior, belief: Belief, tick: int) -> None:
         belief.odds[guess] -= np.log(remaining)
     for label in range(len(begun)):
         guess = label * n_slots + tick // prior.spacing % n_slots
-        belief.odds[guess], belief.born[guess] = np.log(begun[label] / remaining), tick
+        belief.odds[guess] = np.log(begun[label] / remaining)
+        belief.born[guess] = tick
         for channel in range(belief.age.shape[1]):
             belief.age[guess, channel] = 0
 
@@ -205,8 +219,13 @@ def _begin(prior: Prior, belief: Belief, tick: int) -> None:
 @kernel
 def _end(prior: Prior, belief: Belief, guess: int, label: int, share: float, tick: int) -> None:
     """Add a guess's beat to the heart. It will be ``share`` of no beat, which inherits that much of its noise."""
-    chance, born, memory = belief.chance[guess], belief.born[guess], belief.waves.shape[1]
-    heart, templates, shapes, amounts = belief.waves, prior.templates, prior.shapes, belief.amounts
+    chance = belief.chance[guess]
+    born = belief.born[guess]
+    memory = belief.waves.shape[1]
+    heart = belief.waves
+    templates = prior.templates
+    shapes = prior.shapes
+    amounts = belief.amounts
     for channel in prior.channels:
         weight = chance * _presence(belief.score[guess, channel] + belief.present[channel])
         for i in range(templates.shape[2]):
@@ -248,8 +267,11 @@ def _of_usual_size(prior: Prior, belief: Belief, label: int, born: int, tick: in
 @kernel
 def _whiten(feed: Feed, heart: Floats, other: Floats, channel: int, tick: int, predicted: float) -> float:
     """Whiten a tick less the waves that have ended. In a gap it is NaN, and the filter goes on as ``predicted``."""
-    filled, taps = feed.filled[channel], feed.whiteners[channel]
-    now, slot, past = tick % len(filled), tick % len(heart), 0.0
+    filled = feed.filled[channel]
+    taps = feed.whiteners[channel]
+    now = tick % len(filled)
+    slot = tick % len(heart)
+    past = 0.0
     for lag in range(1, len(taps)):
         # The rings are longer than the filter, so a negative index wraps round once.
         past += taps[lag] * (filled[now - lag] - heart[slot - lag] - other[slot - lag])
@@ -264,27 +286,40 @@ def _whiten(feed: Feed, heart: Floats, other: Floats, channel: int, tick: int, p
 @kernel
 def _observe(prior: Prior, belief: Belief, channel: int, tick: int, white: float, doubt: float) -> None:
     """Keep a whitened tick for the guesses, and score it as noise alone."""
-    noise, ring = belief.null_noise, belief.white.shape[1]
-    now, after = tick % ring, (tick + 1) % ring
-    slow, fast = noise[channel, now, SLOW], noise[channel, now, FAST]
-    belief.white[channel, now], belief.doubt[channel, now] = white, doubt
+    noise = belief.null_noise
+    ring = belief.white.shape[1]
+    now = tick % ring
+    after = (tick + 1) % ring
+    slow = noise[channel, now, SLOW]
+    fast = noise[channel, now, FAST]
+    belief.white[channel, now] = white
+    belief.doubt[channel, now] = doubt
     if not np.isnan(white):
         level = _variance(slow, fast)
         belief.null_score[channel, now] = _score(white, level + doubt)
         level = _given(white, level, doubt)
         slow, fast = _follow(slow, fast, white, level, doubt, prior.slow_rate, prior.fast_rate)
-    noise[channel, after, SLOW], noise[channel, after, FAST] = slow, fast
+    noise[channel, after, SLOW] = slow
+    noise[channel, after, FAST] = fast
 
 
 @kernel
 def _predict(prior: Prior, belief: Belief, channel: int, tick: int) -> tuple[float, float]:
     """The mean and the variance of the guesses' whitened beats, at a tick that they have not seen."""
-    templates, shapes, amounts, spread = prior.white_templates, prior.white_shapes, belief.amounts, belief.spread
-    chance, n_slots, mean, power = belief.chance, shapes.shape[2] // prior.spacing, 0.0, 0.0
+    templates = prior.white_templates
+    shapes = prior.white_shapes
+    amounts = belief.amounts
+    spread = belief.spread
+    chance = belief.chance
+    n_slots = shapes.shape[2] // prior.spacing
+    mean = 0.0
+    power = 0.0
     for guess in range(len(chance)):
         if chance[guess] > NEGLIGIBLE and belief.age[guess, channel] > 0:
-            label, age = guess // n_slots, tick - belief.born[guess]
-            value, doubt = templates[channel, label, age], prior.misfit[channel, label, age]
+            label = guess // n_slots
+            age = tick - belief.born[guess]
+            value = templates[channel, label, age]
+            doubt = prior.misfit[channel, label, age]
             for j in range(shapes.shape[3]):
                 value += shapes[channel, label, age, j] * amounts[guess, channel, j]
                 for k in range(shapes.shape[3]):
@@ -300,7 +335,9 @@ def _predict(prior: Prior, belief: Belief, channel: int, tick: int) -> tuple[flo
 @kernel
 def _weigh(prior: Prior, belief: Belief, tick: int) -> None:
     """Bring each guess's evidence and chance up to a tick."""
-    odds, evidence, chance = belief.odds, belief.evidence, belief.chance
+    odds = belief.odds
+    evidence = belief.evidence
+    chance = belief.chance
     for guess in range(len(odds)):
         evidence[guess] = 0.0
     for channel in prior.channels[: prior.n_judges]:
@@ -319,7 +356,8 @@ def _weigh(prior: Prior, belief: Belief, tick: int) -> None:
             chance[guess] = np.exp(odds[guess] + evidence[guess] - top)
             total += chance[guess]
         else:
-            odds[guess], chance[guess] = -np.inf, 0.0
+            odds[guess] = -np.inf
+            chance[guess] = 0.0
     for guess in range(len(odds)):
         chance[guess] /= total
     belief.no_beat[0] = -top - np.log(total)
@@ -330,15 +368,30 @@ def _weigh(prior: Prior, belief: Belief, tick: int) -> None:
 @kernel
 def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float) -> None:
     """Run one channel's Kalman filter up to a tick, for each living guess whose chance is over ``least``."""
-    templates, shapes, misfit = prior.white_templates, prior.white_shapes, prior.misfit
-    amounts, spread, gain, noise, scores = belief.amounts, belief.spread, belief.scratch, belief.noise, belief.score
-    white, doubts, null_score, null_noise = belief.white, belief.doubt, belief.null_score, belief.null_noise
-    odds, chance, borns, ages = belief.odds, belief.chance, belief.born, belief.age
-    n_slots, n_shapes, ring = shapes.shape[2] // prior.spacing, shapes.shape[3], white.shape[1]
+    templates = prior.white_templates
+    shapes = prior.white_shapes
+    misfit = prior.misfit
+    amounts = belief.amounts
+    spread = belief.spread
+    gain = belief.scratch
+    noise = belief.noise
+    scores = belief.score
+    white = belief.white
+    doubts = belief.doubt
+    null_score = belief.null_score
+    null_noise = belief.null_noise
+    odds = belief.odds
+    chance = belief.chance
+    borns = belief.born
+    ages = belief.age
+    n_slots = shapes.shape[2] // prior.spacing
+    n_shapes = shapes.shape[3]
+    ring = white.shape[1]
     for guess in range(len(odds)):
         if odds[guess] == -np.inf or chance[guess] <= least:
             continue
-        label, born = guess // n_slots, borns[guess]
+        label = guess // n_slots
+        born = borns[guess]
         if ages[guess, channel] == 0:
             scores[guess, channel] = 0.0
             for part in range(2):
@@ -347,7 +400,8 @@ def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float)
                 amounts[guess, channel, j] = 0.0
                 for k in range(n_shapes):
                     spread[guess, channel, j, k] = j == k
-        slow, fast = noise[guess, channel, SLOW], noise[guess, channel, FAST]
+        slow = noise[guess, channel, SLOW]
+        fast = noise[guess, channel, FAST]
         for age in range(ages[guess, channel], tick - born + 1):
             at = (born + age) % ring
             error = white[channel, at] - templates[channel, label, age]
@@ -371,14 +425,18 @@ def _filter(prior: Prior, belief: Belief, channel: int, tick: int, least: float)
                 for k in range(n_shapes):
                     spread[guess, channel, j, k] -= step * gain[k]
             slow, fast = _follow(slow, fast, error, level, doubt, prior.slow_rate, prior.fast_rate)
-        noise[guess, channel, SLOW], noise[guess, channel, FAST] = slow, fast
+        noise[guess, channel, SLOW] = slow
+        noise[guess, channel, FAST] = fast
         ages[guess, channel] = tick - born + 1
 
 
 @kernel
 def _average(prior: Prior, belief: Belief, first: int, knots: Floats) -> None:
     """The mean heart at the ticks from ``first``: the beats that have ended, and each guess times its chance."""
-    templates, shapes, amounts, heart = prior.templates, prior.shapes, belief.amounts, belief.waves
+    templates = prior.templates
+    shapes = prior.shapes
+    amounts = belief.amounts
+    heart = belief.waves
     n_slots = shapes.shape[2] // prior.spacing
     for channel in range(len(heart)):
         for knot in range(KNOTS):
@@ -390,7 +448,8 @@ def _average(prior: Prior, belief: Belief, first: int, knots: Floats) -> None:
         for channel in prior.channels:
             weight = belief.chance[guess] * _presence(belief.score[guess, channel] + belief.present[channel])
             for knot in range(KNOTS):
-                age, value = first + knot - belief.born[guess], 0.0
+                age = first + knot - belief.born[guess]
+                value = 0.0
                 if 0 <= prior.lead_in + age < templates.shape[2]:
                     value = templates[channel, label, prior.lead_in + age]
                 if 0 <= age < shapes.shape[2]:

@@ -23,11 +23,14 @@ WHITENER_SECONDS = 0.28
 # Bands weaker than this share of the median band are raised no further: they hold little but rounding error.
 WHITENER_FLOOR = 0.02
 # Within this time of a beat, this share of what is left in the QRS's band is the beat's variation, and not noise.
-NEAR_SECONDS, VARIATION = 0.1, 0.6
+NEAR_SECONDS = 0.1
+VARIATION = 0.6
 # This share of a whitened template's power, over this time each way, counts as noise.
-MISFIT, MISFIT_SECONDS = 0.002, 0.02
+MISFIT = 0.002
+MISFIT_SECONDS = 0.02
 # The noise level's two parts follow within these times.
-SLOW_SECONDS, FAST_SECONDS = 0.08, 0.008
+SLOW_SECONDS = 0.08
+FAST_SECONDS = 0.008
 # Guesses that begin within this time are the same beat.
 TOGETHER_SECONDS = 0.05
 # So many channels weigh the guesses. More add time, and next to no certainty about when a beat is.
@@ -35,7 +38,8 @@ JUDGES = 3
 # Until the stream has learnt again, the cycle length may drift by so many of the prior's steps.
 CYCLE_DRIFT = 2
 # The band of a QRS: smoothed over the first time each way, less smoothed over the second.
-TREBLE_SECONDS, BASS_SECONDS = 0.004, 0.04
+TREBLE_SECONDS = 0.004
+BASS_SECONDS = 0.04
 # The SD of the noise that is assumed at first, beside the height of a known beat.
 ASSUMED_LEVEL = 0.05
 # The share of beats that are expected at any time at all.
@@ -55,7 +59,8 @@ class Noise:
     @classmethod
     def of(cls, rest: Floats, steady: Floats, recorded: Bools, beats: Beats, ticks: Ticks) -> Steps["Noise"]:
         """Whiten to a typical variance of 1 the ``rest`` and the ``steady`` lines and clocks, which come with it."""
-        near, reach = np.zeros(len(rest)), ticks.samples(NEAR_SECONDS)
+        near = np.zeros(len(rest))
+        reach = ticks.samples(NEAR_SECONDS)
         window = taper(2 * reach, reach // 2, reach // 2)[None]
         add_rows(near, window, np.rint(beats.positions) - reach, np.zeros_like(beats.classes))
         noise = rest + steady - VARIATION * near * in_qrs_band(rest, ticks)
@@ -71,7 +76,8 @@ class Noise:
         """Before any signal is seen: muscle with a flat spectrum, over drift, and well below a known beat."""
         whitener = np.zeros(ticks.samples(WHITENER_SECONDS) + 1)
         memory = np.exp(-np.arange(len(whitener) - 1) / ticks.samples(BASS_SECONDS))
-        whitener[0], whitener[1:] = 1, -memory / memory.sum()
+        whitener[0] = 1
+        whitener[1:] = -memory / memory.sum()
         level = ASSUMED_LEVEL * np.ptp(convolve(template, whitener)) + TINY**0.25
         return cls(whitener / level, np.zeros(1), np.zeros(1, dtype=bool))
 
@@ -96,7 +102,8 @@ def learn_channel_prior(
     templates: Floats, lead_in: int, beats: Beats, noise: Noise, ticks: Ticks, sizes: Floats | float = 1.0
 ) -> Steps[ChannelPrior]:
     """Measure how a source varies in one channel, from which its templates were subtracted at these ``sizes``."""
-    starts, ages = beats.positions - ticks.before, slice(lead_in, lead_in + ticks.length)
+    starts = beats.positions - ticks.before
+    ages = slice(lead_in, lead_in + ticks.length)
     white_templates = np.array([convolve(template, noise.whitener)[ages] for template in templates])
     rows = cut(noise.white, starts, ticks.length)
     whole = cut_nearest(noise.recorded.astype(float), starts, ticks.length).all(axis=1) & (starts > len(noise.whitener))
@@ -151,7 +158,8 @@ def hazards(beats: Beats, intervals: Floats, ticks: Ticks) -> Floats:
 
     Returns shape (2, n_intervals, n_classes): after a beat of the main class, and after any other.
     """
-    step, lengths = intervals[1] - intervals[0], interval_prior(ticks).lengths
+    step = intervals[1] - intervals[0]
+    lengths = interval_prior(ticks).lengths
     kinds, cycle = following_intervals(beats.positions, ticks)
     cycle = smooth(cycle, CYCLE_DRIFT)
     densities = np.array([kind_density(kind, intervals[:, None], lengths, ticks) @ cycle for kind in range(N_KINDS)])

@@ -15,7 +15,8 @@ TICK_SFREQ = 500.0
 # The heart is brought back to the stream's rate by a polynomial through so many ticks.
 KNOTS = 5
 # The times are for an adult. A guess follows a beat from this long before its event until this long after...
-BEFORE_SECONDS, AFTER_SECONDS = 0.11, 0.15
+BEFORE_SECONDS = 0.11
+AFTER_SECONDS = 0.15
 # ...and one begins this often. The shapes that it fits make up the difference.
 SPACING_SECONDS = 0.004
 

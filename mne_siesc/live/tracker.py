@@ -12,7 +12,8 @@ from .variation import N_SHAPES
 # The ring of waves reaches this far back and ahead, for an adult: beyond the longest lag, and the end of a T wave.
 WAVES_SECONDS = 1.0
 # A beat is reported once the guesses that have ended hold this much chance, or gain less than this in a hop.
-CERTAIN, STILL_GAINING = 0.9, 0.02
+CERTAIN = 0.9
+STILL_GAINING = 0.02
 # Guesses that hold less than this chance together can be dropped.
 UNDER_WAY = 0.1
 
@@ -21,7 +22,8 @@ class Tracker:
     """Follows one heart through the rings of ticks ``history`` and ``usable``, from ``tick`` on."""
 
     def __init__(self, knowledge: Knowledge, ticks: Ticks, history: Floats, usable: Bools, tick: int) -> None:
-        self.ticks, self.last_clear = ticks, tick
+        self.ticks = ticks
+        self.last_clear = tick
         self._heart = _blank_belief(ticks, len(history), MOST_CLASSES)
         self._other = _blank_belief(ticks, len(history), 1)
         self._feed = Feed(history, usable, np.zeros(self._heart.white.shape), knowledge.whiteners)
@@ -46,11 +48,14 @@ class Tracker:
     def ended_beat(self, tick: int) -> float | None:
         """The event of a beat whose guesses have just ended, in ticks. Call it once a hop."""
         sums = self._heart.ended
-        mass, event, clear = sums[MASS], sums[EVENT], sums[CLEAR]
+        mass = sums[MASS]
+        event = sums[EVENT]
+        clear = sums[CLEAR]
         if mass < CERTAIN and mass - self._mass > STILL_GAINING:
             self._mass = mass
             return None
-        sums[:], self._mass = 0, 0.0
+        sums[:] = 0
+        self._mass = 0.0
         if clear > 0.5:
             self.last_clear = tick
         return event / mass if mass > 0.5 else None
@@ -64,9 +69,13 @@ class Tracker:
             self._feed.filled[channel] = np.roll(past, tick)
         for belief, new, old in zip((self._heart, self._other), priors, self._priors, strict=True):
             joining = list(set(new.channels) - set(old.channels))
-            belief.null_noise[joining], belief.present[joining] = 1, MOST_PRESENT
-            belief.odds[:], belief.chance[:], belief.no_beat[:] = -np.inf, 0, 0
-        self._feed, self._priors = self._feed._replace(whiteners=knowledge.whiteners), priors
+            belief.null_noise[joining] = 1
+            belief.present[joining] = MOST_PRESENT
+            belief.odds[:] = -np.inf
+            belief.chance[:] = 0
+            belief.no_beat[:] = 0
+        self._feed = self._feed._replace(whiteners=knowledge.whiteners)
+        self._priors = priors
 
 
 def _absent(prior: Prior) -> Prior:
@@ -75,7 +84,8 @@ def _absent(prior: Prior) -> Prior:
 
 
 def _blank_belief(ticks: Ticks, n_channels: int, n_classes: int) -> Belief:
-    n_guesses, ring = n_classes * ticks.length // ticks.spacing, 2 * ticks.length
+    n_guesses = n_classes * ticks.length // ticks.spacing
+    ring = 2 * ticks.length
     each = (n_guesses, n_channels)
     return Belief(
         odds=np.full(n_guesses, -np.inf),

@@ -17,17 +17,24 @@ N_SHAPES = 12
 TOP_HZ = 70.0
 # Before any beats are seen, a QRS is taken to vary by these SDs: in size, in width, and freely. The free part has the
 # QRS's own spectrum, and its envelope smoothed this far each way.
-GAIN_SD, WIDTH_SD, FREE_SD, ENVELOPE_SECONDS = 0.1, 0.03, 0.15, 0.06
+GAIN_SD = 0.1
+WIDTH_SD = 0.03
+FREE_SD = 0.15
+ENVELOPE_SECONDS = 0.06
 # That belief counts for so many beats, and is this much wider for a template of a single beat.
-PRIOR_BEATS, FEW_BEATS = 6.0, 4.0
+PRIOR_BEATS = 6.0
+FEW_BEATS = 4.0
 # The shapes fade in and out over this time.
 FADE_SECONDS = 0.02
 # The envelope and the spectrum are widened, since an odd beat may stray beyond them: by this floor, and to this power.
-ENVELOPE_FLOOR, SPECTRUM_POWER = 0.01, 0.7
+ENVELOPE_FLOOR = 0.01
+SPECTRUM_POWER = 0.7
 # The size of the whole belief is fitted first, as if so many amounts had borne it out...
-PRIOR_AMOUNTS, SIZE_ROUNDS = 10.0, 4
+PRIOR_AMOUNTS = 10.0
+SIZE_ROUNDS = 4
 # ...and then its every part, from this much wider: a variance shrinks in fewer rounds than it grows.
-WIDE, ROUNDS = 1.5, 2
+WIDE = 1.5
+ROUNDS = 2
 # The shapes that are kept are those with most energy, of which this share is counted after whitening.
 WHITE_SHARE = 0.1
 
@@ -46,7 +53,9 @@ def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, ti
     shift = ticks.spacing / np.sqrt(12)
     mistimed = np.column_stack([shift * rise, 0.5 * shift**2 * np.gradient(rise)]) * fade[:, None]
     shapes = np.hstack([shapes, mistimed])
-    white, centred, white_qrs = whitening @ shapes, shapes - shapes.mean(axis=0), whitening @ (qrs * fade)
+    white = whitening @ shapes
+    centred = shapes - shapes.mean(axis=0)
+    white_qrs = whitening @ (qrs * fade)
     energies = (1 - WHITE_SHARE) * centred.T @ centred / (len(qrs) * qrs.var() + TINY)
     energies += WHITE_SHARE * white.T @ white / (white_qrs @ white_qrs + TINY)
     return shapes @ np.linalg.eigh(energies)[1][:, -N_SHAPES:]
@@ -69,7 +78,9 @@ def _refit(likely: Floats, whitening: Floats, rows: Floats, noise: Floats) -> St
     """Fit the covariance of the shapes' amounts by expectation and maximisation: first its size, and then all of it."""
     white = whitening @ likely
     energies, turn = np.linalg.eigh(white.T @ white)
-    energies, along, size = np.maximum(energies, 0), rows @ white @ turn, 1.0
+    energies = np.maximum(energies, 0)
+    along = rows @ white @ turn
+    size = 1.0
     for _ in range(SIZE_ROUNDS):
         totals = size * energies + noise[:, None]
         determined = (size * energies / totals).sum()
@@ -79,7 +90,8 @@ def _refit(likely: Floats, whitening: Floats, rows: Floats, noise: Floats) -> St
     root = WIDE * np.sqrt(believed)
     for _ in range(ROUNDS):
         spread, turned = np.linalg.eigh(root.T * energies @ root)
-        root, totals = root @ turned, np.maximum(spread, 0) + noise[:, None]
+        root = root @ turned
+        totals = np.maximum(spread, 0) + noise[:, None]
         amounts = (along @ root / totals) @ root.T
         doubts = (root * (noise[:, None] / totals).sum(axis=0)) @ root.T
         root = np.linalg.cholesky((amounts.T @ amounts + doubts + PRIOR_BEATS * believed) / (len(rows) + PRIOR_BEATS))

@@ -16,10 +16,13 @@ from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
 from .beats import Beats
 
 # Room for a long PR interval, and for the T wave of a slow heart.
-BEFORE_SECONDS, AFTER_SECONDS = 0.34, 0.55
-RISE_SECONDS, FALL_SECONDS = 0.06, 0.12
+BEFORE_SECONDS = 0.34
+AFTER_SECONDS = 0.55
+RISE_SECONDS = 0.06
+FALL_SECONDS = 0.12
 # A beat's claim on the far end of its window, and on its own QRS, which no neighbour's template may share.
-LEAST_CLAIM, QRS_CLAIM = 0.02, 20.0
+LEAST_CLAIM = 0.02
+QRS_CLAIM = 20.0
 # A shift by a fraction of a sample spreads each sample about this far.
 RINGING = 4
 
@@ -44,7 +47,8 @@ class Lead:
     def of_samples(cls, x: Floats, gaps: Ints, sfreq: float, pace: Pace, adult_sfreq: float) -> "Lead":
         """The same, from the samples of one channel."""
         factor = pace.factor(sfreq, adult_sfreq)
-        sfreq, x = sfreq / factor, decimate(x, factor)
+        sfreq = sfreq / factor
+        x = decimate(x, factor)
         recorded = spans.outside(gaps, len(x), factor)
         knots, length = baseline_knots(x, recorded, sfreq * pace.scale)
         add_ramps(x, -knots, length, recorded)
@@ -111,7 +115,8 @@ class Cycles:
 
     def resting_level(self, weights: Floats, x: Floats | None = None) -> float:
         """The level of ``x``, or of the lead, before the P wave. A template measured from it starts at zero."""
-        x, length = self.lead.x if x is None else x, self.lead.samples(RISE_SECONDS)
+        x = self.lead.x if x is None else x
+        length = self.lead.samples(RISE_SECONDS)
         alone = self.claim[length] * self.shares.take(np.rint(self.starts).astype(np.int64) + length, mode="clip")
         counts = cut_nearest(weights, self.starts, length)
         own = counts * alone[:, None] ** 2

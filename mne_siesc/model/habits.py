@@ -15,7 +15,9 @@ from .rhythm import rate_density
 # The values of a habit over which its likelihood is summed.
 VALUES = np.linspace(0, 3, 301)
 # This share of other sources are steps and discharges, near this rate a minute. The rest fill this range of log-rates.
-BRISK, CADENCE, OTHER_RATES = 0.7, 140.0, np.log(220 / 30)
+BRISK = 0.7
+CADENCE = 140.0
+OTHER_RATES = np.log(220 / 30)
 # Steps begin to be common between these rates a minute.
 STEPPING = (90, 115)
 
@@ -32,8 +34,10 @@ class Habit:
     def log_ratio(self, value: float, error: float = 0.0) -> float:
         """For a heart against another source, given a measured value and its standard error."""
         measured = np.exp(-0.5 * ((VALUES - np.clip(value, 0, 2.5 * self.other)) / np.clip(error, VALUES[1], 10)) ** 2)
-        small, large = (1 + (VALUES / self.heart) ** 2 / 4) ** -2.5, np.exp(-0.5 * (VALUES / self.other) ** 2)
-        small, large = measured @ small / small.sum(), measured @ large / large.sum()
+        small = (1 + (VALUES / self.heart) ** 2 / 4) ** -2.5
+        large = np.exp(-0.5 * (VALUES / self.other) ** 2)
+        small = measured @ small / small.sum()
+        large = measured @ large / large.sum()
         heart = (1 - self.unusual) * small + self.unusual * large
         return float(np.log(heart / (self.alike * small + (1 - self.alike) * large)))
 

@@ -24,7 +24,8 @@ class HeartShapes:
 
     def on(self, base: TimeBase) -> "HeartShapes":
         """The same on another time base."""
-        reach, length = base.samples(REACH_SECONDS), self.shapes.shape[2]
+        reach = base.samples(REACH_SECONDS)
+        length = self.shapes.shape[2]
         if abs(base.sfreq / self.sfreq - 1) < 1e-6 and length == 2 * reach + 1:
             return self
         step = self.sfreq / base.sfreq

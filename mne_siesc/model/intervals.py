@@ -7,15 +7,19 @@ from .beats import Beats, nearest
 from .slopes import Support
 
 # A clock's waves are never timed better than this, and EMG makes a match this many times less exact than its variance.
-EXACT_SECONDS, TIMING_CAUTION = 2e-4, 2.0
+EXACT_SECONDS = 2e-4
+TIMING_CAUTION = 2.0
 # From one interval to the next a heart changes by an SD between these times.
 VARIABILITY_SECONDS = np.geomspace(0.002, 0.1, 8)
 # This share of any source's waves is misplaced or missed, by about this time.
-OUTLIERS, OUTLIER_SECONDS = 0.1, 0.2
+OUTLIERS = 0.1
+OUTLIER_SECONDS = 0.2
 # An interval is predicted from so many of its like, each standing for others within one of these shares of it.
-MOST_NEIGHBOURS, BANDWIDTHS = 40, np.array([0.02, 0.06, 0.2])
+MOST_NEIGHBOURS = 40
+BANDWIDTHS = np.array([0.02, 0.06, 0.2])
 # The ventricles do not fire again within this time at 60 bpm, and as the root of the interval at other rates.
-RECOVERY_SECONDS, SHORTEST_RUN_SECONDS = 0.36, 0.25
+RECOVERY_SECONDS = 0.36
+SHORTEST_RUN_SECONDS = 0.25
 
 
 def clock_log_ratio(positions: Floats, variances: Floats, support: Support) -> float:
@@ -26,7 +30,9 @@ def clock_log_ratio(positions: Floats, variances: Floats, support: Support) -> f
     span = min(4, len(positions) // 8 + 1)
     while span > 1 and np.count_nonzero(_running(positions[::span], support)) < len(positions) / span / 3:
         span -= 1
-    times, error, running = positions[::span], error[::span], _running(positions[::span], support)
+    times = positions[::span]
+    error = error[::span]
+    running = _running(positions[::span], support)
     if not running.any():
         return 0.0
     bends = np.diff(times, 2)[running]
@@ -39,7 +45,8 @@ def clock_log_ratio(positions: Floats, variances: Floats, support: Support) -> f
 
 def _running(times: Floats, support: Support) -> Bools:
     """Which pairs of successive intervals are whole and much alike. A device may be switched on and off."""
-    whole, intervals = support.unbroken(times), np.diff(times)
+    whole = support.unbroken(times)
+    intervals = np.diff(times)
     return whole[1:] & whole[:-1] & (np.abs(np.diff(intervals)) < 0.3 * intervals[1:])
 
 
@@ -49,16 +56,20 @@ def timing_log_likelihood(beats: Beats, support: Support) -> float:
     Nothing is scored on what it was learnt from. So one series of two classes beats the two apart only if the waves of
     one tell when those of the other come.
     """
-    second, whole = support.base.second, support.unbroken(beats.positions)
+    second = support.base.second
+    whole = support.unbroken(beats.positions)
     rate = len(beats) / (support.seconds * second)
     counts = np.bincount(beats.classes)
     total = np.log(counts[beats.classes[np.append(True, ~whole)]] / len(beats) * rate).sum() if len(beats) else 0.0
-    intervals, before, after = np.diff(beats.positions)[whole], beats.classes[:-1][whole], beats.classes[1:][whole]
+    intervals = np.diff(beats.positions)[whole]
+    before = beats.classes[:-1][whole]
+    after = beats.classes[1:][whole]
     if not len(intervals):
         return float(total - len(beats))
     pairs = before * len(counts) + after
     for pair in np.unique(pairs).tolist():
-        own, (first, then) = intervals[pairs == pair], divmod(pair, len(counts))
+        own = intervals[pairs == pair]
+        (first, then) = divmod(pair, len(counts))
         share = (len(own) - 1 + 2 * counts[then] / len(beats)) / (np.count_nonzero(before == first) + 1)
         total += len(own) * np.log(share) + _left_out_log_likelihood(own, rate)
     # No wave came before the first of a stretch, or after the last.
@@ -84,7 +95,9 @@ def crowded_share(beats: Beats, second: float) -> float:
 
 def too_soon_share(beats: Beats, recovery_seconds: Floats, second: float) -> float:
     """How often one of two classes follows the other within its time of recovery at 60 bpm, for each of the rarer."""
-    intervals, before, after = np.diff(beats.positions), beats.classes[:-1], beats.classes[1:]
+    intervals = np.diff(beats.positions)
+    before = beats.classes[:-1]
+    after = beats.classes[1:]
     if (before == after).all():
         return 0.0
     # The QT interval goes with the root of the cycle length (Bazett).
@@ -95,7 +108,8 @@ def too_soon_share(beats: Beats, recovery_seconds: Floats, second: float) -> flo
 
 def _left_out_log_likelihood(intervals: Floats, rate: float) -> float:
     """A kernel density of the other intervals, in which chance at ``rate`` counts as one more."""
-    logs, step = np.log(intervals + 1), len(intervals) // MOST_NEIGHBOURS + 1
+    logs = np.log(intervals + 1)
+    step = len(intervals) // MOST_NEIGHBOURS + 1
     others = np.ones((len(logs), len(logs[::step])))
     others[np.arange(0, len(logs), step), np.arange(others.shape[1])] = 0
     kernels = _normal(logs[:, None] - logs[::step], BANDWIDTHS[:, None, None] ** 2) * others

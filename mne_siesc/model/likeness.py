@@ -21,25 +21,31 @@ def best_lags(rows: Floats, shapes: Floats) -> tuple[Floats, Floats]:
 
 @summing_kernel
 def _slide(rows: Floats, shapes: Floats, step: int, work: Floats, out: Floats) -> None:
-    length, n_lags = np.uint64(shapes.shape[1]), work.shape[1]
+    length = np.uint64(shapes.shape[1])
+    n_lags = work.shape[1]
     for row in range(len(rows)):
         for lag in range(n_lags):
-            at, total = np.uint64(lag * step), 1e-200
+            at = np.uint64(lag * step)
+            total = 1e-200
             for i in range(length):
                 total += rows[row, at + i] ** 2
             work[0, lag] = 1 / np.sqrt(total)
         for shape in range(len(shapes)):
             best = 0
             for lag in range(n_lags):
-                at, total = np.uint64(lag * step), 0.0
+                at = np.uint64(lag * step)
+                total = 0.0
                 for i in range(length):
                     total += rows[row, at + i] * shapes[shape, i]
                 work[1, lag] = total * work[0, lag]
                 if work[1, lag] > work[1, best]:
                     best = lag
-            peak, shift = work[1, best], 0.0
+            peak = work[1, best]
+            shift = 0.0
             if 0 < best < n_lags - 1:
-                left, right = work[1, best - 1], work[1, best + 1]
+                left = work[1, best - 1]
+                right = work[1, best + 1]
                 shift = min(max((right - left) / (2 * max(2 * peak - left - right, 1e-300)), -0.5), 0.5)
                 peak += (right - left) * shift / 4
-            out[0, row, shape], out[1, row, shape] = min(peak, 1.0), best + shift - (n_lags - 1) / 2
+            out[0, row, shape] = min(peak, 1.0)
+            out[1, row, shape] = best + shift - (n_lags - 1) / 2

@@ -12,11 +12,14 @@ from .noise import Whitened
 # The independent values in a matched window. Fewer than its samples, since EMG is spikier than Gaussian noise.
 FREEDOM = 40.0
 # The SD of the log of a beat's size about its template's. This often, and in any stray wave, it is the wide one.
-GAIN_SD, WIDE_GAIN_SD, WIDE_SHARE = 0.25, 1.0, 0.03
+GAIN_SD = 0.25
+WIDE_GAIN_SD = 1.0
+WIDE_SHARE = 0.03
 # No rhythm can make up for evidence below this, so such peaks are not candidates.
 WEAKEST = -3.0
 # Nor are those under this gain, where the template would have this many times the power of the noise.
-ABSENT_GAIN, PLAIN = 0.05, 16.0
+ABSENT_GAIN = 0.05
+PLAIN = 16.0
 # The most that one channel among several can say against a beat: its lead may have come off.
 VETO = -6.0
 # The rhythm cannot tell apart peaks that are nearer than this, so the best stands for them all.
@@ -58,7 +61,8 @@ class Candidates:
 
 def pooled(positions: Floats, logs: Floats, reach: int) -> tuple[Floats, Ints]:
     """Among the candidates within ``reach`` of each: the log of their sum, and which is the largest."""
-    sums, best = np.empty(len(logs)), np.empty(len(logs), dtype=np.int64)
+    sums = np.empty(len(logs))
+    best = np.empty(len(logs), dtype=np.int64)
     _pool(positions, logs, reach, sums, best)
     return sums, best
 
@@ -69,7 +73,8 @@ def find_candidates(white: Whitened, shapes: Floats) -> Candidates:
     With or without a wave, the noise level is the one that fits the window best. So a burst counts neither for a beat
     nor against one, and each channel counts by what it shows at that moment.
     """
-    parts, (_, n_times) = [], white.signal.shape
+    parts = []
+    (_, n_times) = white.signal.shape
     found = np.empty((4, n_times // 2 + 1))
     freedom = min(FREEDOM, 0.9 * shapes.shape[2])
     for label, channels in enumerate(shapes):
@@ -81,7 +86,8 @@ def find_candidates(white: Whitened, shapes: Floats) -> Candidates:
             count = _score_peaks(match, white.energy, used, sizes[used], freedom, np.zeros(n_times), found)
         positions, evidence, stray, widths = found[:, :count].copy()
         parts.append(Candidates(positions, np.full(count, label), evidence, stray, widths))
-    candidates, starts = Candidates.merged(*parts), white.support.stretches[:, 0]
+    candidates = Candidates.merged(*parts)
+    starts = white.support.stretches[:, 0]
     # Just after a gap, a match of an odd size is the tail of a beat that began in the gap.
     since = candidates.positions - starts.take(np.searchsorted(starts, candidates.positions) - 1, mode="clip")
     tails = (since < white.base.before + white.base.order) & (candidates.evidence < candidates.stray - 1)
@@ -102,7 +108,8 @@ def _score_peaks(
         # One branch, not two: most samples fail it unpredictably.
         if not ((fit[t] > fit[t - 1]) & (fit[t] >= fit[t + 1])):
             continue
-        lobe, previous = t - previous, t
+        lobe = t - previous
+        previous = t
         along = precision = 0.0
         for c in range(n_channels):
             if energy[channels[c], t] > 0:
@@ -113,7 +120,8 @@ def _score_peaks(
         shift = min(max((fit[t + 1] - fit[t - 1]) / (2 * max(2 * fit[t] - fit[t - 1] - fit[t + 1], 1e-300)), -0.5), 0.5)
         usual = wide = sharpness = 0.0
         for c in range(n_channels):
-            size, total = sizes[c], energy[channels[c], t]
+            size = sizes[c]
+            total = energy[channels[c], t]
             if total <= 0:
                 continue
             bend = 2 * match[c, t] - match[c, t - 1] - match[c, t + 1]
@@ -126,7 +134,9 @@ def _score_peaks(
         top = max(usual, wide)
         evidence = top + np.log((1 - WIDE_SHARE) * np.exp(usual - top) + WIDE_SHARE * np.exp(wide - top))
         if evidence > WEAKEST:
-            found[POSITION, count], found[EVIDENCE, count], found[STRAY, count] = t + shift, evidence, wide
+            found[POSITION, count] = t + shift
+            found[EVIDENCE, count] = evidence
+            found[STRAY, count] = wide
             found[WIDTH, count] = min(np.sqrt(2 * np.pi / max(sharpness, 1e-9)), lobe, freedom / 2)
             count += 1
     return count
@@ -150,9 +160,11 @@ def _pool(positions: Floats, logs: Floats, reach: int, sums: Floats, best: Ints)
             first += 1
         while stop < len(positions) and positions[stop] <= positions[i] + reach:
             stop += 1
-        top, total = first, 0.0
+        top = first
+        total = 0.0
         for j in range(first, stop):
             top = j if logs[j] > logs[top] else top
         for j in range(first, stop):
             total += 1.0 if j == top else np.exp(logs[j] - logs[top])
-        sums[i], best[i] = logs[top] + np.log(total), top
+        sums[i] = logs[top] + np.log(total)
+        best[i] = top

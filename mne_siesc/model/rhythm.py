@@ -51,17 +51,22 @@ RATE_SD = 0.3
 LAPSE_SECONDS = 8.0
 # Cycle lengths lie this far apart in log. After a beat the length moves to each neighbour, or the chain starts afresh,
 # this often.
-LENGTH_STEP, DRIFT, JUMP = 0.04, 0.14, 1e-3
+LENGTH_STEP = 0.04
+DRIFT = 0.14
+JUMP = 1e-3
 # Intervals are binned this finely in log.
 INTERVAL_STEP = 0.015
 # A way to a wave that is this many nats less likely than the best one is not followed.
 BEAM = 20.0
 # A beat may be hidden at these times from the start of a stretch, and from its end. Each stands for so long.
-HIDDEN_SECONDS, HIDDEN_STEP = np.array([0.012, 0.037, 0.062, 0.087, -0.037, -0.012]), 0.025
+HIDDEN_SECONDS = np.array([0.012, 0.037, 0.062, 0.087, -0.037, -0.012])
+HIDDEN_STEP = 0.025
 # The evidence that a known beat is given, in nats.
 KNOWN = 15.0
 # A node of the chain is a wave, or an edge at which a stretch opens or closes.
-WAVE, OPENS, CLOSES = 0, 1, -1
+WAVE = 0
+OPENS = 1
+CLOSES = -1
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,8 @@ class IntervalPrior:
 @lru_cache(maxsize=8)
 def interval_prior(base: TimeBase) -> IntervalPrior:
     """Tabulate the prior for the range of rates of a time base."""
-    shortest, longest = 60 / base.pace.fastest * base.sfreq / 1.05, base.longest / 1.1
+    shortest = 60 / base.pace.fastest * base.sfreq / 1.05
+    longest = base.longest / 1.1
     lengths = np.exp(np.arange(np.log(shortest), np.log(longest), LENGTH_STEP))
     whole = np.arange(int(1.1 * base.longest) + 1)
     steps, bins = np.unique(np.rint(np.log(whole + 0.5) / INTERVAL_STEP), return_inverse=True)
@@ -93,7 +99,8 @@ def interval_prior(base: TimeBase) -> IntervalPrior:
     survival = np.cumsum(density[:, ::-1], axis=1)[:, ::-1]
     empty = np.cumsum(survival[:, ::-1], axis=1)[:, ::-1]
     mean = LAPSE_SECONDS * base.second
-    survival[LAPSE], empty[LAPSE] = density[LAPSE] * mean, density[LAPSE] * mean**2
+    survival[LAPSE] = density[LAPSE] * mean
+    empty[LAPSE] = density[LAPSE] * mean**2
     # The first beat comes with density survival / mean, and none after the last with chance survival. Sharing the
     # mean between the two makes the chain read the same in both directions.
     tables = np.array([density, survival / np.sqrt(empty[:, :1]), empty / empty[:, :1]])[:, :, whole]
@@ -133,7 +140,8 @@ class Chain:
     @classmethod
     def over(cls, positions: Floats, log_ratios: Floats, stretches: Ints, base: TimeBase) -> "Chain":
         """``log_ratios`` are those of a beat at each sorted position against none, times the width in samples."""
-        prior, edges = interval_prior(base), stretches.ravel().astype(float)
+        prior = interval_prior(base)
+        edges = stretches.ravel().astype(float)
         # A beat that an edge cuts may not show at all, so each moment there has a ratio of 1.
         hidden = (stretches[:, [0, 0, 0, 0, 1, 1]] + HIDDEN_SECONDS * base.second).ravel()
         everywhere = np.concatenate([positions, hidden])
@@ -142,14 +150,13 @@ class Chain:
         times = np.concatenate([inside, edges])
         weights = np.concatenate([log_ratios, np.full(len(hidden), np.log(HIDDEN_STEP * base.second)), 0 * edges])
         nodes = np.zeros(len(times), dtype=np.int64)
-        nodes[-len(edges) :: 2], nodes[1 - len(edges) :: 2] = OPENS, CLOSES
+        nodes[-len(edges) :: 2] = OPENS
+        nodes[1 - len(edges) :: 2] = CLOSES
         order = np.argsort(times, kind="stable")
-        times, nodes, weights, waves = (
-            times[order],
-            nodes[order],
-            weights[order],
-            np.flatnonzero(order < len(positions)),
-        )
+        times = times[order]
+        nodes = nodes[order]
+        weights = weights[order]
+        waves = np.flatnonzero(order < len(positions))
         _, leaving, scales = _pass(prior, times, nodes, weights, FOLLOWING, prior.first)
         return cls(prior, times, nodes, weights, waves, leaving, scales, FOLLOWING)
 
@@ -200,7 +207,8 @@ def _pass(
     prior: IntervalPrior, times: Floats, nodes: Ints, weights: Floats, following: Floats, first: Singles
 ) -> tuple[Singles, Singles, Floats]:
     arriving, leaving = np.zeros((2, len(times), len(first)), dtype=np.float32)
-    scales, work = np.empty(len(times)), np.zeros((2, len(first)), dtype=np.float32)
+    scales = np.empty(len(times))
+    work = np.zeros((2, len(first)), dtype=np.float32)
     arriving[0] = first
     limits = prior.base.refractory, LAPSE_SECONDS * prior.base.second
     matrix = following.astype(np.float32)
@@ -225,12 +233,15 @@ def _sweep(
 ) -> None:
     # Each node's states are kept summing to 1, with the log of their total in `scales`. Nodes beyond the tables can
     # be left only by a lapse, whose density is exponential: so they are pooled in `far`, as of the time 0.
-    far, n_states = work[0], np.uint64(arriving.shape[1])
-    oldest, far_scale = 0, -np.inf
+    far = work[0]
+    n_states = np.uint64(arriving.shape[1])
+    oldest = 0
+    far_scale = -np.inf
     for i in range(len(times)):
         best = 0.0
         if nodes[i] == OPENS:
-            oldest, far_scale = i, -np.inf
+            oldest = i
+            far_scale = -np.inf
             if i > 0:
                 best = scales[i - 1]
                 for state in range(n_states):
@@ -239,10 +250,12 @@ def _sweep(
             while times[i] - times[oldest] >= len(bins):
                 scale = scales[oldest] + times[oldest] / lapse + 0.5 * np.log(lapse) * abs(nodes[oldest])
                 top = max(scale, far_scale)
-                old, new = np.exp(max(far_scale - top, -BEAM)) * (far_scale > -np.inf), np.exp(max(scale - top, -BEAM))
+                old = np.exp(max(far_scale - top, -BEAM)) * (far_scale > -np.inf)
+                new = np.exp(max(scale - top, -BEAM))
                 for state in range(LAPSE, len(far), N_KINDS):
                     far[state] = old * far[state] + new * leaving[oldest, state]
-                oldest, far_scale = oldest + 1, top
+                oldest = oldest + 1
+                far_scale = top
             best = from_far = far_scale - times[i] / lapse - np.log(lapse) * (1 - 0.5 * abs(nodes[i]))
             newest = i
             while nodes[i] == WAVE and newest > oldest and nodes[newest - 1] == WAVE:
@@ -257,7 +270,8 @@ def _sweep(
                     arriving[i, state] = share * far[state]
             for j in range(oldest, newest):
                 if scales[j] > best - BEAM:
-                    share, ends = np.float32(np.exp(scales[j] - best)), abs(nodes[i]) + abs(nodes[j])
+                    share = np.float32(np.exp(scales[j] - best))
+                    ends = abs(nodes[i]) + abs(nodes[j])
                     interval = bins[int(times[i] - times[j])]
                     for state in range(n_states):
                         arriving[i, state] += share * leaving[j, state] * tables[ends, interval, state]
@@ -267,7 +281,8 @@ def _sweep(
 @summing_kernel
 def _step(arriving: Singles, following: Singles, mixed: Singles, leaving: Singles) -> float:
     # Scales `arriving` to a sum of 1, and returns what that was. Then the kind changes, and the cycle length drifts.
-    n_states, kinds = np.uint64(len(arriving)), np.uint64(N_KINDS)
+    n_states = np.uint64(len(arriving))
+    kinds = np.uint64(N_KINDS)
     total = np.float32(1e-30)
     for state in range(n_states):
         total += arriving[state]

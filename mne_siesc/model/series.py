@@ -13,15 +13,18 @@ from .rhythm import Chain
 from .slopes import Support
 
 # Candidates nearer than the first time are one wave, and within the second they agree on where it is.
-SAME_WAVE_SECONDS, SAME_PLACE_SECONDS = 0.14, 0.06
+SAME_WAVE_SECONDS = 0.14
+SAME_PLACE_SECONDS = 0.06
 # Waves a second, for a source that keeps no time.
 CHANCE_HZ = np.array([0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0])
 # Stray waves a second that resemble a beat: in most recordings, and beside a second source of much the same shape.
-FEW_STRAYS_HZ, MANY_STRAYS_HZ = 0.02, 0.8
+FEW_STRAYS_HZ = 0.02
+MANY_STRAYS_HZ = 0.8
 # The log-odds of the second beforehand.
 CROWDED = -7.0
 # The second is tried if a rhythm leaves out this share of the waves that have this evidence.
-LEFT_OUT, PLAIN = 0.04, 10.0
+LEFT_OUT = 0.04
+PLAIN = 10.0
 # With fewer irregular intervals than this share, the prior already fits.
 ADAPTING = 0.05
 
@@ -39,7 +42,8 @@ class Series:
     @classmethod
     def of(cls, candidates: Candidates, support: Support, strays_hz: float = FEW_STRAYS_HZ) -> "Series":
         """A wave that is no beat may be a stray. So however clear it is, it counts for little more than -log(rate)."""
-        base, widths = support.base, np.log(candidates.widths)
+        base = support.base
+        widths = np.log(candidates.widths)
         if strays_hz == FEW_STRAYS_HZ:
             # Such a stray has some other shape, so the better a wave fits the template, the less likely it is one.
             strays = candidates.stray - 2 * np.log1p(np.maximum(candidates.stray, 0) / 2) + widths
@@ -75,7 +79,8 @@ class Series:
     @cached_property
     def beats(self) -> Beats:
         """Those, with their posterior log-odds."""
-        own, chances = self.candidates[self.chosen], np.minimum(self._shared_chances[self.chosen], 1 - 1e-6)
+        own = self.candidates[self.chosen]
+        chances = np.minimum(self._shared_chances[self.chosen], 1 - 1e-6)
         log_odds = np.log(chances / (1 - chances))
         # Near certainty the chain's single precision runs out, and the match itself says how sure a beat is.
         return Beats(
@@ -111,7 +116,8 @@ class Scatter:
     @classmethod
     def likeliest(cls, candidates: Candidates, support: Support) -> "Scatter":
         """With the rate and the spread of sizes that suit the candidates."""
-        widths, both = np.log(candidates.widths), (candidates.evidence, candidates.stray)
+        widths = np.log(candidates.widths)
+        both = (candidates.evidence, candidates.stray)
         logs = np.array([by_chance(candidates.positions, evidence + widths, CHANCE_HZ, support) for evidence in both])
         sizes, rate = divmod(int(logs.argmax()), len(CHANCE_HZ))
         return cls(candidates, support, both[sizes], CHANCE_HZ[rate], float(logs.max()))
@@ -134,7 +140,8 @@ class Scatter:
 
 def by_chance(positions: Floats, log_ratios: Floats, hertz: Floats, support: Support) -> Floats:
     """The log-likelihood ratio of waves that come at each of some rates, and never overlap, against none."""
-    base, totals = support.base, np.empty(len(hertz))
+    base = support.base
+    totals = np.empty(len(hertz))
     _sum_over_subsets(positions, log_ratios, np.log(hertz / base.second), base.samples(SAME_WAVE_SECONDS), totals)
     # No wave comes during another, so the others have less time to come in. That gives Lambert's W of the rate.
     busy = hertz * SAME_WAVE_SECONDS
@@ -159,7 +166,8 @@ def _sum_over_subsets(positions: Floats, logs: Floats, log_rates: Floats, dead: 
         for i in range(len(positions)):
             while positions[free] <= positions[i] - dead:
                 free += 1
-            without, with_it = totals[i], totals[free] + logs[i] + log_rates[rate]
+            without = totals[i]
+            with_it = totals[free] + logs[i] + log_rates[rate]
             apart = abs(without - with_it)
             totals[i + 1] = max(without, with_it) + (np.log(1 + np.exp(-apart)) if apart < 12 else 0.0)
         out[rate] = totals[-1]

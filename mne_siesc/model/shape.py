@@ -24,18 +24,27 @@ PRIOR_VERSION = 1
 SETTINGS = {"sfreq": 250.0, "before_seconds": 0.24, "after_seconds": 0.42, "components": 12, "rank": 12}
 # No prior describes a wave to better than this share of its energy. The misfit is white in the slopes between these
 # frequencies. Without it, the clearer a heart was, the more its own quirks would count against it.
-MISFIT, MISFIT_HZ = 0.1, (15.0, 90.0)
+MISFIT = 0.1
+MISFIT_HZ = (15.0, 90.0)
 # A QRS's energy lies below this frequency.
-QRS_HZ, N_BINS = 40.0, 256
+QRS_HZ = 40.0
+N_BINS = 256
 # Any wave lies under a Gaussian of one of these SDs, and in the band around one of these frequencies, or in all.
-ENVELOPE_SECONDS, BAND_HZ, BAND_OCTAVES = (0.012, 0.03, 0.08, 0.3), (4.0, 8.0, 16.0, 32.0, 64.0, 110.0), 0.6
+ENVELOPE_SECONDS = (0.012, 0.03, 0.08, 0.3)
+BAND_HZ = (4.0, 8.0, 16.0, 32.0, 64.0, 110.0)
+BAND_OCTAVES = 0.6
 RANK = 40
 # This share of other waves are motor units, twitches and the like, which have the colour of their own background.
 OWN_COLOUR = 0.6
 # This share are pops and drips: steps that start within these times of their middle, rise at once, and decay.
-POPS, POP_ONSET_SECONDS, POP_RISE_SECONDS, POP_SECONDS = 0.1, (-0.012, 0.006), 0.002, (0.01, 0.025, 0.06, 0.2)
+POPS = 0.1
+POP_ONSET_SECONDS = (-0.012, 0.006)
+POP_RISE_SECONDS = 0.002
+POP_SECONDS = (0.01, 0.025, 0.06, 0.2)
 # This share of hearts has a QRS that the learnt components lack, of which only its length and band are known.
-UNKNOWN_QRS, UNKNOWN_SECONDS, UNKNOWN_HZ = 0.07, 0.08, (16.0, 32.0, 64.0)
+UNKNOWN_QRS = 0.07
+UNKNOWN_SECONDS = 0.08
+UNKNOWN_HZ = (16.0, 32.0, 64.0)
 # The energy of a wave is about that which was seen, within these factors.
 SCALES = np.array([0.1, 0.3, 1.0, 3.0, 10.0])
 
@@ -52,7 +61,8 @@ class ShapeEvidence:
 def weigh_shape(cycle: Floats, before: int, whitener: Floats, error: float, base: TimeBase) -> ShapeEvidence:
     """Weigh a mean of slopes whose QRS lies ``before`` samples in. Its noise, whitened, has the power ``error``."""
     whitener = _with_misfit(cycle, whitener, error, base)
-    order, (weights, factors) = len(whitener) - 1, _factors(base)
+    order = len(whitener) - 1
+    (weights, factors) = _factors(base)
     middle = base.samples(SETTINGS["before_seconds"])
     first = max(middle - (before - order) // 8 * 8, 0)
     length = min(factors.shape[1] - first, len(cycle) - before + middle - first) // 8 * 8
@@ -109,7 +119,8 @@ def stored_prior() -> dict:
 @lru_cache(maxsize=8)
 def _factors(base: TimeBase) -> tuple[Floats, Floats]:
     """The weights and factors (n_components, n_samples, rank) of a heart's components and lastly a pop's."""
-    stored, sfreq = stored_prior(), SETTINGS["sfreq"]
+    stored = stored_prior()
+    sfreq = SETTINGS["sfreq"]
     factors = np.concatenate([stored["factors"], _pop_factors()[None]])
     seconds = (
         np.arange(-base.samples(SETTINGS["before_seconds"]), base.samples(SETTINGS["after_seconds"])) / base.second
@@ -132,7 +143,8 @@ def _pop_factors() -> Floats:
 @lru_cache(maxsize=64)
 def _other_components(length: int, middle: int, second: float) -> tuple[Floats, Floats, Bools, Floats]:
     """Of each: its axes (n_components, rank, length), their shares of variance, if it may be a QRS, its log-weight."""
-    hertz, centres = np.fft.rfftfreq(4 * length, 1 / second) + 0.5, [hz for hz in BAND_HZ if hz < second / 2]
+    hertz = np.fft.rfftfreq(4 * length, 1 / second) + 0.5
+    centres = [hz for hz in BAND_HZ if hz < second / 2]
     bands = [np.exp(-0.5 * (np.log2(hertz / centre) / BAND_OCTAVES) ** 2) for centre in centres]
     lags = np.abs(np.arange(length)[:, None] - np.arange(length))
     colours = np.fft.irfft([*bands, np.ones(len(hertz))])[:, lags]

@@ -85,7 +85,8 @@ class Slopes:
 
     def excerpt(self, adult_seconds: float) -> tuple["Slopes", int]:
         """The first span of about that length that has the most to learn from, and where it starts."""
-        own, length = self.support, self.base.samples(adult_seconds)
+        own = self.support
+        length = self.base.samples(adult_seconds)
         if 1.3 * length > self.n_times:
             return self, 0
         step = length // 8 + 1
@@ -95,7 +96,8 @@ class Slopes:
 
     def crop(self, start: int, stop: int) -> "Slopes":
         """A span of time."""
-        own, span = self.support, slice(max(start, 0), stop)
+        own = self.support
+        span = slice(max(start, 0), stop)
         support = Support(own.base, own.recorded[:, span], own.settled[:, span], own.trusted[span])
         return Slopes(np.ascontiguousarray(self.data[:, span]), support)
 

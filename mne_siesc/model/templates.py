@@ -16,11 +16,15 @@ from .timebase import TimeBase
 # Breathing moves a QRS's size by less than this factor.
 STEADY_GAIN = 1.6
 # A cycle has room for a P wave and a T wave. At a high rate it ends at this share of the short intervals.
-CYCLE_BEFORE_SECONDS, CYCLE_AFTER_SECONDS, AFTER_SHARE = 0.28, 0.48, 0.62
+CYCLE_BEFORE_SECONDS = 0.28
+CYCLE_AFTER_SECONDS = 0.48
+AFTER_SHARE = 0.62
 # A window may have slipped off its QRS by up to the first time, and is left alone within the second.
-SLIP_SECONDS, CENTRED_SECONDS = 0.2, 0.03
+SLIP_SECONDS = 0.2
+CENTRED_SECONDS = 0.03
 # Slopes smoothed over the first time each way hold the band of a QRS, which lasts about twice the second.
-BAND_SECONDS, HALF_QRS_SECONDS = 0.012, 0.05
+BAND_SECONDS = 0.012
+HALF_QRS_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,8 @@ class Templates:
             totals = members @ weights + TINY
             means = np.matmul(members * weights.T[:, None], rows.swapaxes(0, 1)).swapaxes(0, 1) / totals[..., None]
             own = means[beats.classes] * (beats.classes != ODD)[:, None, None]
-            match, size = np.einsum("bcl,bcl->bc", rows, own), np.einsum("bcl,bcl->bc", own, own)
+            match = np.einsum("bcl,bcl->bc", rows, own)
+            size = np.einsum("bcl,bcl->bc", own, own)
             gains = match / (size + TINY)
             fitted = np.minimum(np.maximum(gains, 1 / STEADY_GAIN), STEADY_GAIN)
             noise = np.maximum(energy - 2 * fitted * match + fitted**2 * size, 0) / length + least
@@ -80,7 +85,8 @@ class Templates:
 
     def lateness(self, rows: Floats, beats: Beats) -> Floats:
         """By what fraction of a sample each beat follows its position: one Newton step, over all channels."""
-        own, slopes = self.shapes[beats.classes], slope(self.shapes * taper(rows.shape[2], 3, 3))[beats.classes]
+        own = self.shapes[beats.classes]
+        slopes = slope(self.shapes * taper(rows.shape[2], 3, 3))[beats.classes]
         gains = np.clip(self.gains, 0.5, 2)
         pull = np.einsum("bcl,bcl->bc", rows - gains[..., None] * own, slopes) * gains * self.weights
         stiffness = np.einsum("bcl,bcl->bc", slopes, slopes) * gains**2 * self.weights
@@ -121,7 +127,8 @@ def render(shapes: Floats, starts: Floats, beats: Beats, sizes: Floats, recorded
 def faded(slopes: Floats, edge: int) -> Floats:
     """The slopes of waves that were made to start and end at zero. To fade the slopes themselves would leave a step."""
     length = slopes.shape[-1]
-    waves, ends = np.cumsum(slopes, axis=-1), 1 - taper(length, edge, edge)
+    waves = np.cumsum(slopes, axis=-1)
+    ends = 1 - taper(length, edge, edge)
     ramps = np.array([np.ones(length), np.linspace(-1, 1, length)]) * np.sqrt(ends)
     level, tilt = np.moveaxis(waves * np.sqrt(ends) @ ramps.T / (ramps**2).sum(axis=1), -1, 0)
     waves -= level[..., None] + tilt[..., None] * np.linspace(-1, 1, length)
@@ -130,7 +137,8 @@ def faded(slopes: Floats, edge: int) -> Floats:
 
 def centred(slopes: Slopes, beats: Beats) -> Beats:
     """Move each class whose window has slipped off its QRS back onto the steepest part of its mean."""
-    base, shifts = slopes.base, np.zeros(beats.n_classes + 1)
+    base = slopes.base
+    shifts = np.zeros(beats.n_classes + 1)
     reach = base.samples(SLIP_SECONDS)
     for label in range(beats.n_classes):
         positions = beats.positions[beats.classes == label]

@@ -13,7 +13,8 @@ from .._base.windows import cut
 # An adult's QRS has next to nothing above 100 Hz.
 DETECTION_SFREQ = 250.0
 # The window matched around a beat. The whitening filter is causal, so it rings on after the QRS.
-BEFORE_SECONDS, AFTER_SECONDS = 0.10, 0.12
+BEFORE_SECONDS = 0.10
+AFTER_SECONDS = 0.12
 # Long enough to tell 10 Hz, where a QRS stands out most, from the 20 Hz at which many amplifiers cut off.
 WHITENER_SECONDS = 0.064
 
@@ -68,5 +69,6 @@ class TimeBase:
 
     def cut(self, channels: Floats, positions: Floats, slack: int = 0) -> Floats:
         """The matched window of each channel at each position, widened by ``slack``: (beats, channels, samples)."""
-        starts, length = positions - self.before - slack, self.length + 2 * slack
+        starts = positions - self.before - slack
+        length = self.length + 2 * slack
         return np.swapaxes(as_rows([cut(x, starts, length) for x in channels]), 0, 1)

@@ -13,7 +13,9 @@ BAND_SECONDS = 0.012
 SHARED = 0.35
 # A direction with less than this share of the strongest's power is rounding error, as after an average reference.
 EMPTY = 1e-7
-MOST_COMPONENTS, MOST_SAMPLES, ITERATIONS = 32, 15_000, 20
+MOST_COMPONENTS = 32
+MOST_SAMPLES = 15_000
+ITERATIONS = 20
 
 
 def unmix(slopes: Slopes) -> tuple[Slopes, Floats]:
@@ -21,7 +23,8 @@ def unmix(slopes: Slopes) -> tuple[Slopes, Floats]:
 
     A channel with gaps of its own stays as it is, since it would put them into every component.
     """
-    own, weights = slopes.support, np.eye(len(slopes.data))
+    own = slopes.support
+    weights = np.eye(len(slopes.data))
     if len(weights) == 1:
         return slopes, weights
     counts = own.recorded.sum(axis=1)

@@ -62,7 +62,8 @@ class LaidOut:
 
     def placed(self, beats: Ints) -> Ints:
         """Where sorted samples of the recording that the epochs were cut from lie in the Raw."""
-        positions, firsts = beats * _rate_ratio(self.epochs), _first_samples(self.epochs)
+        positions = beats * _rate_ratio(self.epochs)
+        firsts = _first_samples(self.epochs)
         ranges = np.searchsorted(positions, firsts[:, None] + [-0.5, self.trials.n_times - 0.5])
         found = [
             positions[low:high] - first + start
@@ -79,8 +80,10 @@ class LaidOut:
 
     def _corrected(self, estimate: Floats, x: Floats) -> Floats:
         """MNE corrects only some types of channel, and a crop undoes it. So the samples tell whether it holds."""
-        times, size = self.epochs.times, np.abs(np.nan_to_num(x, posinf=0, neginf=0)).max(axis=1)
-        flat, ramp = np.ones(len(times)), times - times.mean()
+        times = self.epochs.times
+        size = np.abs(np.nan_to_num(x, posinf=0, neginf=0)).max(axis=1)
+        flat = np.ones(len(times))
+        ramp = times - times.mean()
         # Each correction as what it measures, and the shape that it takes away.
         corrections = [(ramp, ramp)] * (self.epochs.detrend == 1)
         if self.epochs.baseline is not None:
@@ -109,7 +112,8 @@ def _first_samples(epochs: BaseEpochs) -> Floats:
 
 def _annotations(epochs: BaseEpochs, trials: Trials, names: list[str]) -> mne.Annotations:
     """A boundary between the pieces, and the part of each annotation that lies in each piece."""
-    sfreq, notes = epochs.info["sfreq"], epochs.annotations
+    sfreq = epochs.info["sfreq"]
+    notes = epochs.annotations
     found = [(start, 0.0, "EDGE boundary", ()) for start in trials.pieces[1:, 0].tolist()]
     if notes is not None:
         order = np.argsort(trials.starts)
@@ -132,7 +136,8 @@ def _repeated(data: Floats, firsts: Floats, trials: Trials) -> Ints:
         return spans.as_spans([])
     origins = np.zeros(len(trials.pieces), dtype=np.int64)  # what takes each piece to the recording's time
     origins[np.searchsorted(trials.pieces[:, 0], trials.starts, side="right") - 1] = np.rint(firsts - trials.starts)
-    shown, repeated = spans.as_spans([]), []
+    shown = spans.as_spans([])
+    repeated = []
     for piece in np.argsort(trials.pieces[:, 0] - trials.pieces[:, 1], kind="stable"):
         start, stop = trials.pieces[piece] + origins[piece]
         repeated.append(spans.within(shown, start, stop) - origins[piece])
@@ -142,7 +147,8 @@ def _repeated(data: Floats, firsts: Floats, trials: Trials) -> Ints:
 
 def _events_tell_overlaps(data: Floats, firsts: Floats) -> bool:
     """Whether epochs overlap by their events, and bear that out in what is not their common response."""
-    n_times, correlations = data.shape[2], []
+    n_times = data.shape[2]
+    correlations = []
     pairs = [(a, b) for a, b in pairwise(np.argsort(firsts)) if firsts[b] - firsts[a] < n_times - LEAST_OVERLAP]
     if not pairs:
         return False

@@ -106,7 +106,8 @@ class CardiacFit:
     @property
     def heart_rate(self) -> float:
         """The median rate in beats per minute, or NaN. In epochs too short to hold three beats, the mean rate."""
-        sfreq, pairs = self.original.info["sfreq"], self._intervals(2)
+        sfreq = self.original.info["sfreq"]
+        pairs = self._intervals(2)
         if 2 * len(pairs) >= len(self.events) - 2:
             return float(120 * sfreq / np.median(pairs)) if len(pairs) else np.nan
         recorded = self.original.n_times - spans.total(self._breaks)
@@ -290,12 +291,16 @@ def beat_names(classes: Ints) -> list[str]:
 
 def describe_fit(done: Subtraction, heart: "mne_siesc.HeartModel | None") -> CardiacFit:
     """Put a measured outcome in MNE's terms."""
-    outcome, method, original = done.outcome, done.request.method, done.original
-    tally, beats = outcome.tally, outcome.beats.ranked(1)
+    outcome = done.outcome
+    method = done.request.method
+    original = done.original
+    tally = outcome.tally
+    beats = outcome.beats.ranked(1)
     labels = [int(outcome.beats.classes[(beats.classes == rank).argmax()]) for rank in range(beats.n_classes)]
     shape = (len(labels), len(original.ch_names), len(tally.offsets))
     templates = np.reshape([tally.template(label) for label in labels], shape)
-    events, times = as_events(original, beats.samples, 999), tally.offsets / method.sfreq
+    events = as_events(original, beats.samples, 999)
+    times = tally.offsets / method.sfreq
     before, after = tally.locked_db()
     return CardiacFit(
         method.name,

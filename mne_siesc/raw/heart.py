@@ -163,7 +163,8 @@ class HeartModel:
         return plot_heart(self.times, self.templates, self.ch_names, self.n_beats, axes=axes, show=show)
 
     def __repr__(self) -> str:
-        found, rate = f"heart in {self.heart_found.sum()} of {len(self.ch_names)} channels", self.heart_rate
+        found = f"heart in {self.heart_found.sum()} of {len(self.ch_names)} channels"
+        rate = self.heart_rate
         beats = f"{self.n_beats.max()} beats" + (f", {rate:.0f} bpm" if np.isfinite(rate) else "")
         return f"<HeartModel | {beats}, {found}, {self.sfreq:g} Hz>"
 
@@ -203,7 +204,8 @@ def request_with(heart: HeartModel, names: list[str], given: Ints | None = None)
 
 def fit_of(done: Subtraction) -> CardiacFit:
     """What was done, with the heart that it used or learnt."""
-    request, heart = done.request, done.outcome.heart
+    request = done.request
+    heart = done.outcome.heart
     learnt = heart is not None and heart.worth[0] > 0
     return describe_fit(
         done, heart_model(request, heart, request.learnt_from or "an earlier recording") if learnt else None

@@ -21,15 +21,20 @@ from ..model.heart import HeartShapes
 from ..scalespace.params import SIParams
 from .subtract import Request
 
-FORMAT, VERSION = "mne-siesc heart", 1
+FORMAT = "mne-siesc heart"
+VERSION = 1
 # A heart of 256 channels with eight shapes of beat takes about 25 MB.
 MOST_BYTES = 2**27
-MOST_CLASSES, MOST_SPIKES, HIGHEST_SFREQ = 256, 8, 1e7
+MOST_CLASSES = 256
+MOST_SPIKES = 8
+HIGHEST_SFREQ = 1e7
 
 
 def write_request(request: Request, fname: str | PathLike[str], overwrite: bool) -> None:
     """Write the heart of a request. A file that is replaced stays whole until the new one is."""
-    path, method, heart = Path(fname).expanduser(), request.method, request.known
+    path = Path(fname).expanduser()
+    method = request.method
+    heart = request.known
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():
@@ -94,7 +99,9 @@ def _channel_as_plain(learnt: Learnt) -> dict[str, Any]:
 
 
 def _request(stored: dict[str, Any], source: str) -> Request:
-    settings, names, sfreq = stored["settings"], _texts(stored["ch_names"], "ch_names"), stored["sfreq"]
+    settings = stored["settings"]
+    names = _texts(stored["ch_names"], "ch_names")
+    sfreq = stored["sfreq"]
     _require(0 < len(names) == len(set(names)), "its ch_names are none, or not distinct")
     params = None if settings["params"] is None else SIParams(**settings["params"])
     method = Method.checked("adaptive", settings["heart_rate"], params, sfreq)
@@ -106,7 +113,8 @@ def _request(stored: dict[str, Any], source: str) -> Request:
 
 
 def _heart(stored: dict[str, Any], pace: Pace, sfreq: float, n_channels: int) -> Heart:
-    slopes, rate = _array(stored["slopes"]["values"], "slopes", 3), float(stored["slopes"]["sfreq"])
+    slopes = _array(stored["slopes"]["values"], "slopes", 3)
+    rate = float(stored["slopes"]["sfreq"])
     _require(pace.least_sfreq / 2 <= rate <= sfreq, f"the rate of its slopes is {rate:g} Hz")
     _require(len(slopes) <= MOST_CLASSES and slopes.shape[2] < rate, f"its slopes have shape {slopes.shape}")
     _require(slopes.shape[1] == len(stored["channels"]) == n_channels, "its channels do not match its ch_names")
@@ -116,8 +124,10 @@ def _heart(stored: dict[str, Any], pace: Pace, sfreq: float, n_channels: int) ->
 
 
 def _learnt(channel: dict[str, Any], pace: Pace, sfreq: float) -> Learnt:
-    base, templates = cancelling_base(pace, sfreq), _array(channel["templates"], "templates", 2)
-    length, n_beats = base.samples(BEFORE_SECONDS) + base.samples(AFTER_SECONDS), channel["n_beats"]
+    base = cancelling_base(pace, sfreq)
+    templates = _array(channel["templates"], "templates", 2)
+    length = base.samples(BEFORE_SECONDS) + base.samples(AFTER_SECONDS)
+    n_beats = channel["n_beats"]
     _require(templates.shape[1] == length, f"its templates have {templates.shape[1]} values, and should have {length}")
     _require(len(templates) <= MOST_CLASSES and len(channel["spikes"]) <= MOST_SPIKES, "it has too many shapes")
     _require(type(n_beats) is int and 0 < n_beats < 2**53, f"its n_beats is {n_beats!r:.20}")
@@ -127,8 +137,10 @@ def _learnt(channel: dict[str, Any], pace: Pace, sfreq: float) -> Learnt:
 
 
 def _spike(stored: dict[str, Any], sfreq: float) -> Spike:
-    lag, before = stored["lag"], stored["before"]
-    mean, shapes = _array(stored["mean"], "spikes", 1), _array(stored["shapes"], "spikes", 2)
+    lag = stored["lag"]
+    before = stored["before"]
+    mean = _array(stored["mean"], "spikes", 1)
+    shapes = _array(stored["shapes"], "spikes", 2)
     core = shapes.shape[1] // 2
     whole = type(lag) is int and type(before) is int and shapes.shape[1] % 2 == 1
     _require(whole and abs(lag) < sfreq and 0 < core <= before < len(mean) - core < sfreq, "its spikes do not fit")

@@ -102,7 +102,8 @@ def find_bad_channels_annihilator(
                 f"heart_rate={heart_rate!r}, pass a wider range."
             ]
         )
-    noisy, flat = names[result.noisy].tolist(), names[result.flat].tolist()
+    noisy = names[result.noisy].tolist()
+    flat = names[result.flat].tolist()
     info(f"Noisy leads: {noisy}. Flat leads: {flat}")
     if not return_scores:
         return noisy, flat

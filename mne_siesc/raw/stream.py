@@ -89,7 +89,9 @@ class StreamingCanceller:
         self._request = _request(method, int(n_channels), heart, ch_names)
         if not (on_beat is None or callable(on_beat)):
             raise TypeError(f"on_beat must be a function of a beat's sample, got {on_beat!r}.")
-        self.sfreq, self.n_channels, self._on_beat = float(sfreq), int(n_channels), on_beat
+        self.sfreq = float(sfreq)
+        self.n_channels = int(n_channels)
+        self._on_beat = on_beat
         self.delay = _in_samples(max_delay, self.sfreq)
         self._engine = self._new_engine()
         self._flushed_heart: Heart | None = None
@@ -150,11 +152,13 @@ class StreamingCanceller:
         cleaned : ndarray, shape (n_channels, delay)
             The samples that were still held back.
         """
-        engine, end = self._engine, self._engine.now
+        engine = self._engine
+        end = self._engine.now
         # The guesses still under way are followed to their end, through a gap.
         length = max(self.delay, engine.ticks.samples(SETTLED_SECONDS) * engine.ticks.factor)
         out = engine.push(np.full((self.n_channels, length), np.nan), learning=False)[:, : self.delay]
-        self._engine, self._flushed_heart = self._new_engine(), self._latest_heart
+        self._engine = self._new_engine()
+        self._flushed_heart = self._latest_heart
         self._told_doubt = False
         self._report([beat for beat in engine.confirmed if beat < end])
         return out
@@ -200,7 +204,8 @@ class StreamingCanceller:
                 "The signal passes through unchanged until it is found again. Check the electrodes."
             )
         if self.in_doubt and not self._told_doubt:
-            self._told_doubt, rate = True, engine.learner.second_rhythm
+            self._told_doubt = True
+            rate = engine.learner.second_rhythm
             cause = f": a second rhythm, at {rate:.0f} a minute, could be the heart" if rate else ""
             _warn(
                 f"What the stream took for the heart at {engine.now / self.sfreq:.1f} s may be something else{cause}. "
@@ -214,7 +219,8 @@ class StreamingCanceller:
             )
 
     def _report(self, beats: list[int]) -> None:
-        self.beats, self._engine.confirmed = np.array(beats, dtype=np.int64), []
+        self.beats = np.array(beats, dtype=np.int64)
+        self._engine.confirmed = []
         if self._on_beat is not None:
             for beat in beats:
                 self._on_beat(beat)
@@ -259,7 +265,8 @@ def _in_samples(max_delay: Any, sfreq: float) -> int:
 @cache
 def _compile() -> None:
     """Run every kernel once, on a heart, a clock, a line and a gap, so that no chunk has to wait for a compiler."""
-    rng, samples = np.random.default_rng(0), np.arange(12_000)
+    rng = np.random.default_rng(0)
+    samples = np.arange(12_000)
     x = 0.1 * np.sin(samples / 3) + 0.02 * rng.standard_normal((1, len(samples)))
     pulses = (samples % 97 - 48) / 3
     x += 0.5 * pulses * np.exp(-(pulses**2) / 2)

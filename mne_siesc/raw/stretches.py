@@ -36,7 +36,8 @@ def marked_stretches(outcome: Outcome, names: Sequence[str], n_times: int, break
 
 
 def _of_channel(outcome: Outcome, channel: int, n_times: int, breaks: Ints) -> Iterator[tuple[str, str, Ints]]:
-    records, whole = outcome.records, spans.as_spans([0, n_times])
+    records = outcome.records
+    whole = spans.as_spans([0, n_times])
     gaps = spans.as_spans([])
     if records:
         held = spans.union(np.concatenate([record.block.pieces for record in records]))

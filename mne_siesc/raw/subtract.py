@@ -109,7 +109,8 @@ def subtract(
     load_epochs(epochs)
     laid_out = LaidOut.of(epochs, request.channels_read)
     given = None if request.given is None else laid_out.placed(request.given)
-    source, rows = laid_out.raw, list(range(len(request.names)))
+    source = laid_out.raw
+    rows = list(range(len(request.names)))
     estimate = np.zeros((len(rows), source.n_times))
     cancellation = _cancellation(source, request, given, laid_out.parted)
     outcome = _run(cancellation, request, subtractor(estimate), measure, n_jobs)
@@ -118,7 +119,8 @@ def subtract(
     laid_out.subtract(removed)
     if not measure:
         return epochs, None
-    notes, breaks = settable_annotations(source), cancellation.recording.breaks
+    notes = settable_annotations(source)
+    breaks = cancellation.recording.breaks
     return epochs, Subtraction(request, outcome, _loaded(original), removed, notes, breaks)
 
 
@@ -172,8 +174,10 @@ def _from_raw(
     original = ComputedRaw(source, partial(read_span, source, channels), channels)
     removed = ComputedRaw(original, partial(_read_removed, source, cleaned.copy() if lazy else cleaned, channels))
     if not lazy:
-        original, removed = _loaded(original), _loaded(removed)
-    notes, breaks = settable_annotations(source), cancellation.recording.breaks
+        original = _loaded(original)
+        removed = _loaded(removed)
+    notes = settable_annotations(source)
+    breaks = cancellation.recording.breaks
     return cleaned, Subtraction(request, outcome, original, removed, notes, breaks)
 
 

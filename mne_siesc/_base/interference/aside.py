@@ -22,7 +22,8 @@ LINE_PASSES = ((3.0, 6.0), (1.0, 10.0), (0.35, 15.0), (0.2, 25.0))
 
 def hold_aside(signals: Signals, pace: Pace) -> Steps[Signals]:
     """The signals less their lines, and less the trains on a clock faster than any heart. The input is not changed."""
-    data, rates = signals.data, list(signals.clocks_hz)
+    data = signals.data
+    rates = list(signals.clocks_hz)
     for channel, x in enumerate(signals.data):
         rest, periods = yield from _rest(x, signals.missing[channel], signals.gaps[channel], signals.sfreq, pace)
         if rest is not x:

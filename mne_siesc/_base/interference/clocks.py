@@ -11,13 +11,16 @@ from ..windows import add_rows, cut, place, taper
 from .spectrum import Spectrum
 
 # A clock shows as so many peaks, of at least this height, that fill this share of their run of harmonics.
-FEWEST_HARMONICS, HEIGHT, DENSITY = 4, 2.5, 0.5
+FEWEST_HARMONICS = 4
+HEIGHT = 2.5
+DENSITY = 0.5
 # One of them is the first, or lies below this. The aliases of a fast implant also form a comb, but higher up.
 LOWEST_HZ = 90.0
 # Its rate is sought among the distances between so many of the tallest peaks.
 TALLEST = 12
 # Each period is estimated from so many on either side, and from at least this time. A burst must be longer.
-REACH_PERIODS, REACH_SECONDS = 5, 0.25
+REACH_PERIODS = 5
+REACH_SECONDS = 0.25
 # A train is on where its estimate has this many times the power that noise alone would give it.
 STRICTNESS = 2.0
 # Periods overlap by so many samples.
@@ -29,9 +32,11 @@ def find_period(spectrum: Spectrum, fastest_hz: float) -> float | None:
     hertz, heights = spectrum.peaks(fastest_hz, HEIGHT)
     if len(hertz) < FEWEST_HARMONICS:
         return None
-    tallest, weights = hertz[:TALLEST], np.log(heights)
+    tallest = hertz[:TALLEST]
+    weights = np.log(heights)
     upper, lower = np.nonzero(tallest[:, None] - tallest > fastest_hz)
-    best, period = 0.0, None
+    best = 0.0
+    period = None
     for rate in tallest[upper] / np.rint(tallest[upper] / (tallest[upper] - tallest[lower])):
         numbers = np.rint(hertz / rate)
         own = (np.abs(hertz - numbers * rate) < spectrum.bin_hz / 2) & (numbers > 0)
@@ -42,7 +47,8 @@ def find_period(spectrum: Spectrum, fastest_hz: float) -> float | None:
         density = 1 / median(np.diff(np.sort(numbers[own])))
         if density >= DENSITY and (score := weights[own].sum() * density) > best:
             leverage = weights[own] * numbers[own]
-            best, period = score, float(spectrum.sfreq * (leverage @ numbers[own]) / (leverage @ hertz[own]))
+            best = score
+            period = float(spectrum.sfreq * (leverage @ numbers[own]) / (leverage @ hertz[own]))
     return period
 
 
@@ -53,7 +59,8 @@ def estimate_train(x: Floats, recorded: Bools, period: float, sfreq: float) -> S
     burst at once, and leaves out a QRS, which falls in few of the periods.
     """
     period *= np.ceil(2 * OVERLAP / period)
-    width, reach = round(period), max(REACH_PERIODS, round(REACH_SECONDS * sfreq / period))
+    width = round(period)
+    reach = max(REACH_PERIODS, round(REACH_SECONDS * sfreq / period))
     # The mean over a period holds none of the train, and all of the drift and the slow waves.
     level = x - x[0]
     fast = (level - moving_sum(level, width // 2, width) / width) * recorded
@@ -69,7 +76,8 @@ def estimate_train(x: Floats, recorded: Bools, period: float, sfreq: float) -> S
     chance = np.pi / 2 / (2 * reach + 1) * ((rows - medians) ** 2).mean(axis=1)
     chance = np.minimum(chance, 4 * median(chance[chance > 0])) if chance.any() else chance
     ratios = (medians**2).mean(axis=1) / (STRICTNESS * chance + TINY**0.5)
-    gains, window = np.clip(ratios - 1, 0, 1), taper(width + OVERLAP, OVERLAP, OVERLAP)
+    gains = np.clip(ratios - 1, 0, 1)
+    window = taper(width + OVERLAP, OVERLAP, OVERLAP)
     yield
     cover = np.zeros(len(x))
     add_rows(cover, window[None], starts, np.zeros(len(starts), dtype=np.int64))

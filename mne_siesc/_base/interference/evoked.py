@@ -16,24 +16,28 @@ FEWEST_TRIGGERS = 4
 # A response is sought this far each way from its trigger.
 REACH_SECONDS = 2.0
 # It is held aside where its power, over this time each way, is so many times what chance leaves in a median.
-SMOOTHING_SECONDS, STRICTNESS = 0.02, 8.0
+SMOOTHING_SECONDS = 0.02
+STRICTNESS = 8.0
 # Slower changes than this are each epoch's own baseline.
 LEVEL_SECONDS = 0.3
 # A source is a response if this share of its beats keep one distance from the triggers, to within this time.
-LOCKED_SHARE, LOCKED_SECONDS = 0.6, 0.03
+LOCKED_SHARE = 0.6
+LOCKED_SECONDS = 0.03
 
 
 def without_responses(signals: Signals, pace: Pace) -> Signals:
     """The signals less their median around the triggers, where that is beyond chance. The input is not changed."""
     if len(signals.triggers) < FEWEST_TRIGGERS:
         return signals
-    data, second = signals.data.copy(), signals.sfreq * pace.scale
+    data = signals.data.copy()
+    second = signals.sfreq * pace.scale
     for x, missing, gaps in zip(data, signals.missing, signals.gaps, strict=True):
         samples, own = _windows(signals.triggers, gaps, len(x), round(REACH_SECONDS * signals.sfreq))
         own &= ~spans.contain(missing, samples)
         shown = own.sum(axis=0) >= max(FEWEST_TRIGGERS, len(own) / 2)
         if shown.any():
-            samples, own = samples[:, shown], own[:, shown]
+            samples = samples[:, shown]
+            own = own[:, shown]
             response = _response(np.where(own, x.take(samples, mode="clip"), np.nan), second)
             x[samples[own]] -= np.broadcast_to(response, own.shape)[own]
     return replace(signals, data=data)
@@ -56,20 +60,23 @@ def _windows(triggers: Ints, gaps: Ints, n_times: int, reach: int) -> tuple[Ints
     start, stop = pieces[np.maximum(np.searchsorted(pieces[:, 0], triggers, side="right") - 1, 0)].T
     first = np.where(np.append(-1, triggers[:-1]) >= start, triggers, start)
     last = np.minimum(stop, np.append(triggers[1:], n_times))
-    before, after = min(reach, (triggers - first).max()), min(reach, (last - triggers).max())
+    before = min(reach, (triggers - first).max())
+    after = min(reach, (last - triggers).max())
     samples = triggers[:, None] + np.arange(-before, after)
     return samples, (samples >= first[:, None]) & (samples < last[:, None])
 
 
 def _response(rows: Floats, adult_second: float) -> Floats:
     """The median of rows that are NaN where they are unknown, as far as it stands above chance."""
-    known, level = np.isfinite(rows), round(LEVEL_SECONDS * adult_second)
+    known = np.isfinite(rows)
+    level = round(LEVEL_SECONDS * adult_second)
     filled = np.where(known, rows, 0)
     levels = np.array(
         [smooth(x, level) / (smooth(k.astype(float), level) + TINY) for x, k in zip(filled, known, strict=True)]
     )
     rows = rows - levels
-    middle, reach = np.nanmedian(rows, axis=0), max(1, round(SMOOTHING_SECONDS * adult_second))
+    middle = np.nanmedian(rows, axis=0)
+    reach = max(1, round(SMOOTHING_SECONDS * adult_second))
     # The variance of a median is 3.5 times the squared median deviation over the count.
     chance = smooth(3.5 * np.nanmedian(np.abs(rows - middle), axis=0) ** 2 / known.sum(axis=0), reach)
     ratio = STRICTNESS * chance / (smooth(middle**2, reach) + TINY)

@@ -13,7 +13,10 @@ from ..steps import Steps
 HOP_SECONDS = 0.05
 # A line is switched where its medians over so many hops each way differ, on the two sides, by this share of the
 # larger, by so many times the misfit there, and by so many times what they drift just before and after.
-SWITCH_HOPS, SWITCH_SHARE, SWITCH_MISFITS, SWITCH_DRIFTS = 3, 0.6, 8.0, 3.0
+SWITCH_HOPS = 3
+SWITCH_SHARE = 0.6
+SWITCH_MISFITS = 8.0
+SWITCH_DRIFTS = 3.0
 # So many of the tallest lines are watched for that.
 WATCHED = 3
 
@@ -26,19 +29,22 @@ def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_
     Nothing is smoothed across a moment at which a line starts, stops or jumps, as when an electrode comes off.
     """
     hop = max(4, round(HOP_SECONDS * sfreq))
-    count, reach = len(x) // hop + 1, max(2, round(reach_seconds * sfreq / hop))
+    count = len(x) // hop + 1
+    reach = max(2, round(reach_seconds * sfreq / hop))
     # The slope is free of offset and drift. Frames are two hops long, and frame k is centred on the start of hop k.
     slopes = np.zeros((count + 2) * hop)
     np.subtract(x[1:], x[:-1], out=slopes[hop + 1 : hop + len(x)])
     recorded = np.zeros(len(slopes), dtype=bool)
     recorded[hop + 1 : hop + len(x)] = spans.outside(missing, len(x), after=1)[1:]
-    hops, whole = slopes.reshape(-1, hop), np.logical_and.reduce(recorded.reshape(-1, hop), axis=1)
+    hops = slopes.reshape(-1, hop)
+    whole = np.logical_and.reduce(recorded.reshape(-1, hop), axis=1)
     whole = whole[:-1] & whole[1:]
     if not whole.any():
         return np.zeros(len(x))
     turns = 2j * np.pi * hertz / sfreq
     times = np.arange(-hop, hop)[:, None]
-    window, carriers = np.cos(np.pi / 2 * times / hop) ** 2, np.exp(-times * turns)
+    window = np.cos(np.pi / 2 * times / hop) ** 2
+    carriers = np.exp(-times * turns)
     analysis = (carriers * window * 2 / hop).view(float)
     rotation = np.exp(np.arange(count + 1)[:, None] * hop * turns)
     phasors = (hops[:-1] @ analysis[:hop] + hops[1:] @ analysis[hop:]).view(complex) / rotation
@@ -50,8 +56,10 @@ def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_
         return np.zeros(len(x))
     # The stretches between the switches are laid further apart than the smoothing reaches.
     places = np.arange(count + 1) + (reach + 1) * switches.searchsorted(np.arange(count + 1), "right")
-    spaced, counted = np.zeros(places[-1] + 1, dtype=complex), np.zeros(places[-1] + 1)
-    counted[places], steady = whole, np.empty(phasors.shape, dtype=complex)
+    spaced = np.zeros(places[-1] + 1, dtype=complex)
+    counted = np.zeros(places[-1] + 1)
+    counted[places] = whole
+    steady = np.empty(phasors.shape, dtype=complex)
     for line in range(len(hertz)):
         yield
         spaced[places] = phasors[:, line]
@@ -71,13 +79,15 @@ def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_
 
 def _switches(phasors: Phasors, whole: Bools) -> Ints:
     """The hops at which any of the lines jumps. A beat does not move the medians, and a burst raises the misfit."""
-    hops, lag = whole.nonzero()[0], 2 * SWITCH_HOPS + 2
+    hops = whole.nonzero()[0]
+    lag = 2 * SWITCH_HOPS + 2
     jumps = np.zeros(max(len(hops) - lag, 0), dtype=bool)
     for line in phasors[hops].T:
         usual = running_median(line.real, SWITCH_HOPS) + 1j * running_median(line.imag, SWITCH_HOPS)
         misfit = running_median(np.abs(line - usual), 2 * SWITCH_HOPS)
         least = np.maximum(SWITCH_SHARE * np.abs(usual), SWITCH_MISFITS * np.maximum(misfit, median(misfit)))
-        changes, drift = np.abs(usual[lag:] - usual[:-lag]), np.zeros(len(jumps) + 2 * lag)
+        changes = np.abs(usual[lag:] - usual[:-lag])
+        drift = np.zeros(len(jumps) + 2 * lag)
         drift[lag:-lag] = SWITCH_DRIFTS * changes
         jumps |= changes > np.max([least[lag:], least[:-lag], drift[: -2 * lag], drift[2 * lag :]], axis=0)
     runs = spans.runs(jumps)
@@ -88,7 +98,9 @@ def _switches(phasors: Phasors, whole: Bools) -> Ints:
 
 def _spliced(x: Floats, before: Floats, after: Floats, recorded: Bools) -> Floats:
     """The one wave up to the sample from which the other fits ``x`` better. Each side has its own offset."""
-    early, late, ends = x - before, x - after, len(x) // (2 * SWITCH_HOPS) + 1
+    early = x - before
+    late = x - after
+    ends = len(x) // (2 * SWITCH_HOPS) + 1
     costs = ((early - early[:ends].mean()) ** 2 - (late - late[-ends:].mean()) ** 2) * recorded
     return np.where(np.arange(len(x)) <= costs.cumsum().argmin(), before, after)
 

@@ -18,7 +18,8 @@ from ..windows import vertex
 FRAME_SECONDS = 2.0
 FEWEST_SAMPLES = 32
 # So many frames are spread evenly, and the loudest are added: a train that is seldom on shows in those.
-SPREAD_FRAMES, LOUD_FRAMES = 14, 6
+SPREAD_FRAMES = 14
+LOUD_FRAMES = 6
 # A frame's loudness is judged from so many of its steps.
 PROBES = 48
 # A peak's own skirt reaches so many bins each way.
@@ -30,7 +31,8 @@ LEAST_SHARE = 0.004
 MAX_PEAKS = 48
 # A peak midway between two others, each this far above the valleys, is one of a heart's harmonics. A heart's waves
 # may all but cancel its neighbours, so its height is divided by the second number.
-RIDGE, HARMONIC_DOUBT = 5.0, 30.0
+RIDGE = 5.0
+HARMONIC_DOUBT = 30.0
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ class Spectrum:
         A side is the highest point within ``fastest_hz``. So however regular a heart is, each of its harmonics is
         compared with the next one, and none is a peak.
         """
-        power, heights = self.power, np.zeros(len(self.power))
+        power = self.power
+        heights = np.zeros(len(self.power))
         mirrored = np.append(power, power[-2::-1])
         _peak_heights(mirrored, SKIRT_BINS, max(2 * SKIRT_BINS, round(fastest_hz / self.bin_hz)), heights)
         peaks = np.flatnonzero(heights > height * (1 + FEW_FRAMES / len(self.starts)))
@@ -118,7 +121,8 @@ def _windowed_slopes(x: Floats, starts: Ints, window: Floats, out: NDArray[np.fl
     # Each frame's steps over their norm, which goes to `sizes`, so that any unit fits in single precision.
     one = np.uint64(1)
     for frame in range(len(starts)):
-        first, total = np.uint64(starts[frame]), 0.0
+        first = np.uint64(starts[frame])
+        total = 0.0
         for i in range(first, first + np.uint64(len(window))):
             total += (x[i + one] - x[i]) * (x[i + one] - x[i])
         sizes[frame] = math.sqrt(total)
@@ -132,7 +136,9 @@ def _peak_heights(power: Floats, skirt: int, reach: int, out: Floats) -> None:
     # For each local maximum, its power over the geometric mean of the highest from `skirt` to `reach` bins each way.
     for peak in range(reach + 2, min(len(out) - 2, len(power) - reach - 1)):
         if power[peak - 1] < power[peak] >= power[peak + 1]:
-            below, above, valley = peak - skirt, peak + skirt, np.inf
+            below = peak - skirt
+            above = peak + skirt
+            valley = np.inf
             for distance in range(skirt, reach + 1):
                 below = peak - distance if power[peak - distance] > power[below] else below
                 above = peak + distance if power[peak + distance] > power[above] else above

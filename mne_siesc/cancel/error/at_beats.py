@@ -21,7 +21,8 @@ NOISE_FACTOR = 3.1
 # fewer and differ more, so much of how they vary is never learnt.
 RARE_SHAPE_FACTOR = 5.5
 # A heart varies by this share of its power, and this share of what the EMG hides of that stays in the output.
-UNSEEN_VARIANCE, UNSEEN_SHARE = 0.01, 0.4
+UNSEEN_VARIANCE = 0.01
+UNSEEN_SHARE = 0.4
 # Power left at the beats is sought in the lowest frequencies that hold this share of the heart.
 HEART_BAND = 0.95
 # However alike the sides of a few beats happen to be, EMG differs by this share between windows so short.
@@ -47,8 +48,10 @@ def at_beats(
     """
     centres = beats.positions + np.array([[0], [-windows.length], [windows.length]])
     output = windows.spectra(x, centres.ravel(), heart).reshape(3, len(beats), -1)
-    powers, turns = power(output), windows.turns(beats.positions)
-    cleaned, removed = output[0] * turns, windows.spectra(heart, beats.positions) * turns
+    powers = power(output)
+    turns = windows.turns(beats.positions)
+    cleaned = output[0] * turns
+    removed = windows.spectra(heart, beats.positions) * turns
     # Beside a gap, one side must do.
     reach = windows.length / 4
     unrecorded = spans.contain(gaps, centres[1:] - reach) | spans.contain(gaps, centres[1:] + reach)

@@ -18,9 +18,11 @@ from .unfound import long_intervals, missed_pulses, most_heart_power, recorded_w
 from .windows import Windows
 
 # The error over time has a value for each so many of an adult's seconds, or fewer than `MOST_BINS` values.
-BIN_SECONDS, MOST_BINS = 1.0, 1000
+BIN_SECONDS = 1.0
+MOST_BINS = 1000
 # A first look takes at least so many beats of each class, and so many frames.
-FEW_BEATS, FEW_FRAMES = 16, 24
+FEW_BEATS = 16
+FEW_FRAMES = 24
 GOLDEN = (5**0.5 - 1) / 2
 # If it finds this error or more, the block is judged in full. That is well under what is warned of.
 WORTH_A_LOOK = 0.08
@@ -127,7 +129,8 @@ class Assessor:
         energies = np.zeros((len(Energy), self._n_bins()))
         if not len(self.beats):
             return energies
-        x, gaps = self.signals.data[channel], self.signals.gaps[channel]
+        x = self.signals.data[channel]
+        gaps = self.signals.gaps[channel]
         windows = Windows.at(self.signals.sfreq, self.pace.scale)
         beats, counts = (self.beats, np.ones(len(self.beats))) if whole else _sample(self.beats)
         found = at_beats(x, heart, gaps, beats, counts, self.beats_known, windows)
@@ -151,7 +154,9 @@ class Assessor:
 
     def _spectra(self, channel: int, heart: Floats | None, without_lines: Floats) -> Floats:
         """Of the input and the output, as the user has them."""
-        original, centres, after = self.signals.original[channel], self._own_frames[0], without_lines
+        original = self.signals.original[channel]
+        centres = self._own_frames[0]
+        after = without_lines
         if self.signals.original is not self.signals.data:
             after = self._frames.energies(original, heart, centres)[1]
         return np.array([after if heart is None else self._frames.energies(original, None, centres)[1], after])
@@ -170,14 +175,16 @@ class Assessor:
 
     def _most_heart(self, channel: int, heart: Floats | None, output: Floats) -> Floats:
         """In each bin, the most energy that a heart could have in the output."""
-        x, gaps = self.signals.data[channel], self.signals.gaps[channel]
+        x = self.signals.data[channel]
+        gaps = self.signals.gaps[channel]
         recorded = recorded_within(gaps, 0, len(x))
         most = most_heart_power(x if heart is None else x - heart, recorded, self.signals.sfreq, self.pace)
         return self._spread(recorded, most) if np.isfinite(most) else output
 
     def _in_lapses(self, channel: int, usual: float) -> Floats:
         """The heart beats on in a lapse with its ``usual`` power, as far as the signal there has room for it."""
-        x, gaps = self.signals.data[channel], self.signals.gaps[channel]
+        x = self.signals.data[channel]
+        gaps = self.signals.gaps[channel]
         parts = [recorded_within(gaps, start, stop) for start, stop in self.lapses.tolist()]
         powers = [min(usual, most_heart_power(x, part, self.signals.sfreq, self.pace)) for part in parts]
         return np.sum([self._spread(part, power) for part, power in zip(parts, powers, strict=True)], axis=0)

@@ -6,15 +6,19 @@ from ..._base import spans
 from ..._base.arrays import Floats, Ints
 
 # A channel holds each sample several times if, among so many, next to no value stands alone and yet it keeps moving.
-PROBED_SAMPLES, LONE_SHARE, LONGEST_HOLD = 2048, 0.02, 33
+PROBED_SAMPLES = 2048
+LONE_SHARE = 0.02
+LONGEST_HOLD = 33
 # The values of a channel are judged by so many, or not at all if it has fewer than the second.
-PROBED_VALUES, FEWEST_VALUES = 2048, 128
+PROBED_VALUES = 2048
+FEWEST_VALUES = 128
 # Rectified noise has its lowest tenth under 0.19 of its median. A raw signal lifted above zero has it near 1.
 NEAR_ZERO = 0.35
 # It moves by this share of its median from sample to sample, which a drift that ends near zero does not.
 JAGGED = 0.1
 # An envelope's top lies this many times further from its median than its floor does, and is this many times the floor.
-SKEW, SWING = 1.5, 2.0
+SKEW = 1.5
+SWING = 2.0
 # An envelope spends this share of the time in the upper half of its range. The R waves of a raw signal spend less.
 PLATEAU = 0.08
 # The upper half of an envelope moves this many times faster than the lower. On a drift, a raw signal moves alike.

@@ -13,7 +13,8 @@ from ..._base.jit import kernel, summing_kernel
 Singles = NDArray[np.float32]
 
 # The field's usual high-pass: a Butterworth filter of this order, run forwards and backwards.
-HIGHPASS_HERTZ, HIGHPASS_ORDER = 20.0, 4
+HIGHPASS_HERTZ = 20.0
+HIGHPASS_ORDER = 4
 # A frame lasts at least this long, so that motion and T waves leak no power into the band.
 FRAME_SECONDS = 0.35
 # Values that are transformed at a time: few enough to stay in the cache.
@@ -39,9 +40,11 @@ class Frames:
 
     def energies(self, x: Floats, heart: Floats | None, centres: Floats) -> tuple[Floats, Floats]:
         """The energy of ``x - heart`` in the frames around some centres, and in each frequency over those frames."""
-        window, gains = _window(self.length), _gains(self.length, self.sfreq)
+        window = _window(self.length)
+        gains = _gains(self.length, self.sfreq)
         starts = centres.astype(np.int64) - self.length // 2
-        in_frames, in_parts = np.empty(len(starts)), np.zeros(len(gains))
+        in_frames = np.empty(len(starts))
+        in_parts = np.zeros(len(gains))
         step = CHUNK_VALUES // self.length + 1
         for first in range(0, len(starts), step):
             part = slice(first, first + step)
@@ -59,7 +62,8 @@ def cut_rows(x: Floats, heart: Floats | None, starts: Ints, window: Floats) -> t
 
     Rows so scaled fit single precision, in which a transform takes half the time.
     """
-    rows, units = np.empty((len(starts), len(window)), dtype=np.float32), np.empty(len(starts))
+    rows = np.empty((len(starts), len(window)), dtype=np.float32)
+    units = np.empty(len(starts))
     _cut_rows(x, x if heart is None else heart, float(heart is not None), starts, window, rows, units)
     return rows, units
 
@@ -96,10 +100,12 @@ def _cut_rows(
     x: Floats, heart: Floats, gain: float, starts: Ints, window: Floats, rows: Singles, units: Floats
 ) -> None:
     for row, start in enumerate(starts):
-        own, removed = x[start : start + len(window)], heart[start : start + len(window)]
+        own = x[start : start + len(window)]
+        removed = heart[start : start + len(window)]
         middle = own[len(window) // 2] - gain * removed[len(window) // 2]
         units[row] = _distance(own, removed, gain, middle)
-        scale, out = 1 / max(units[row], 1e-300), rows[row]
+        scale = 1 / max(units[row], 1e-300)
+        out = rows[row]
         for i in range(np.uint64(len(window))):
             out[i] = (own[i] - gain * removed[i] - middle) * scale * window[i]
 

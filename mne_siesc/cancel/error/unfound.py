@@ -14,30 +14,37 @@ from .spectra import HIGHPASS_HERTZ, highpass_gain
 from .windows import Windows, power
 
 # An interval this many times as long as those around it has room for a beat.
-LONG_INTERVAL, NEIGHBOURS = 1.45, 8
+LONG_INTERVAL = 1.45
+NEIGHBOURS = 8
 # A missed beat is what exceeds this many times the louder of the two windows beside it. EMG seldom does.
 PROMINENCE = 2.5
 
 # The times and the frequencies below are an adult's.
 # A QRS stands out most from the EMG in this band, which holds this share of the power above 20 Hz of a narrow one.
-QRS_HERTZ, QRS_BAND_SHARE = (10.0, 50.0), 0.7
+QRS_HERTZ = (10.0, 50.0)
+QRS_BAND_SHARE = 0.7
 # Energy is summed in steps of this time, and a QRS lasts so many of them.
-STEP_SECONDS, QRS_STEPS = 0.02, 5
+STEP_SECONDS = 0.02
+QRS_STEPS = 5
 # The intervals that are tried, for 200 down to 40 beats a minute. The true one may be shorter by this factor.
-INTERVAL_SECONDS, INTERVAL_SLACK = (0.4, 0.6, 0.9, 1.35), 1.3
+INTERVAL_SECONDS = (0.4, 0.6, 0.9, 1.35)
+INTERVAL_SLACK = 1.3
 # The bound rests on the quietest stretches, but on this share of them, since some beats are smaller than others.
 QUIET_SHARE = 0.15
 # The level between the pulses is this quantile of a stretch. At a high rate the pulses fill half of it.
 LEVEL_SHARE = 0.3
-ANALYSIS_SFREQ, FILTER_SECONDS = 200.0, 0.1
+ANALYSIS_SFREQ = 200.0
+FILTER_SECONDS = 0.1
 
 
 def long_intervals(positions: Floats, searched: Ints) -> tuple[Floats, Ints]:
     """The stretches of the spans ``searched`` that have room for a beat, as (start, stop), and for how many."""
     points: Floats = np.concatenate([positions, searched.ravel()])
     order = np.argsort(points, kind="stable")
-    points, is_end = points[order], order >= len(positions)
-    lengths, n_ends = points[1:] - points[:-1], is_end[1:].astype(float) + is_end[:-1]
+    points = points[order]
+    is_end = order >= len(positions)
+    lengths = points[1:] - points[:-1]
+    n_ends = is_end[1:].astype(float) + is_end[:-1]
     inside = spans.contain(searched, points[:-1] + lengths / 2)
     whole = inside & (n_ends == 0)
     if np.count_nonzero(whole) < 2:

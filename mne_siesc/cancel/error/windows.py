@@ -13,7 +13,8 @@ Spectra = NDArray[np.complex128]
 
 # The times and the frequency are an adult's.
 # A window holds a wide QRS, and the high-pass rings on for this long each way.
-WINDOW_SECONDS, RINGING_SECONDS = 0.2, 0.05
+WINDOW_SECONDS = 0.2
+RINGING_SECONDS = 0.05
 # A QRS has next to no power above this.
 TOP_HERTZ = 130.0
 
@@ -30,7 +31,8 @@ class Windows:
     @lru_cache(maxsize=8)
     def at(sfreq: float, scale: float) -> "Windows":
         """The windows for a heart whose waves last ``scale`` times as long as an adult's."""
-        length, margin = round(WINDOW_SECONDS * sfreq * scale), round(RINGING_SECONDS * sfreq * scale)
+        length = round(WINDOW_SECONDS * sfreq * scale)
+        margin = round(RINGING_SECONDS * sfreq * scale)
         cycles = np.arange(1, (length + 1) // 2) / length
         cycles = cycles[(cycles * sfreq > 0.6 * HIGHPASS_HERTZ) & (cycles * sfreq * scale <= TOP_HERTZ)]
         times = np.arange(length + 2 * margin) - margin
@@ -46,7 +48,8 @@ class Windows:
         """Of ``x - less`` around each centre, to the nearest sample: (n_centres, n_frequencies)."""
         size = len(self.basis)
         starts = np.minimum(np.maximum(np.rint(centres - size / 2), 0), len(x) - size).astype(np.int64)
-        out, flat = np.empty((len(starts), self.basis.shape[1])), np.ones(size)
+        out = np.empty((len(starts), self.basis.shape[1]))
+        flat = np.ones(size)
         step = CHUNK_VALUES // size + 1
         for first in range(0, len(starts), step):
             rows, units = cut_rows(x, less, starts[first : first + step], flat)
