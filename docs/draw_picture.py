@@ -9,14 +9,13 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from mne_siesc.beats.method import Method
 
 import mne_siesc
 from mne_siesc._base.pace import HUMAN
 from mne_siesc._base.recording import Recording, plan_blocks
-from mne_siesc._base.steps import complete
 from mne_siesc.beats import detect
 from mne_siesc.beats.assign import assign
-from mne_siesc.beats.method import Method
 from mne_siesc.beats.propose import mode_contrast
 
 PICTURES = Path(__file__).with_name("pictures")
@@ -53,10 +52,10 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
     x, sfreq = raw.get_data(), raw.info["sfreq"]
     method, recording = Method.checked("adaptive", HUMAN, None, sfreq), Recording.of(x, sfreq)
     (whole,) = plan_blocks(recording, method.pace)
-    signals = method.load(whole, recording)
+    segment = method.load(whole, recording)
     origin = whole.to_recording(np.array([start * sfreq]))[0] / sfreq - start  # a block begins with a gap
-    block, odds = complete(detect.Block.of(signals, method.pace, None)), detect.Odds(signals.kinds, signals.triggers)
-    source = complete(assign(block.components, block.params, odds)).sources[0]
+    block, odds = (detect.Block.of(segment, method.pace, None)), detect.Odds(segment.kinds, segment.triggers)
+    source = (assign(block.components, block.params, odds)).sources[0]
     rate, candidates, verdict = block.channels.base.sfreq, source.rhythm.candidates, odds.verdict(source)
 
     def panel(axes, title, unit):
@@ -74,7 +73,7 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
 
     figure, rows = plt.subplots(5, sharex=True, figsize=(10, 8), layout="constrained")
     trace(panel(rows[0], "The recording", "µV"), without_drift(x), sfreq)
-    contrast = complete(mode_contrast(block.components, block.params))[0]
+    contrast = (mode_contrast(block.components, block.params))[0]
     trace(panel(rows[1], "Propose: the modes of G** are first guesses", "Over its level"), contrast, rate, origin)
     white = source.white.signal[0]
     trace(

@@ -3,9 +3,9 @@ from . import neurokit as neurokit
 from . import viz as viz
 from ._registration import register as register
 from ._registration import unregister as unregister
-from .beats.find import find_beats as find_beats
-from .cancel.batch import cancel_ecg as cancel_ecg
 from .files.opening import read_raw as read_raw
+from .pipeline.arrays import cancel_ecg as cancel_ecg
+from .pipeline.finding import find_beats as find_beats
 from .raw.clean import clean_ecg_siesc as clean_ecg_siesc
 from .raw.events import si_find_events as si_find_events
 from .raw.fit import CardiacFit as CardiacFit

@@ -11,8 +11,8 @@ import numpy as np
 from ._base.arrays import Floats
 from ._base.checks import as_numbers, warn_caller
 from ._base.gaps import fill_gaps
-from .beats.find import find_beats, find_in_array
-from .cancel.batch import cancel_ecg
+from .pipeline.arrays import cancel_ecg
+from .pipeline.finding import find_beats, find_in_array
 
 __all__ = ["ecg_peaks", "emg_clean"]
 

@@ -1,4 +1,4 @@
-"""Signals with a known truth, and comparisons with it."""
+"""Segment with a known truth, and comparisons with it."""
 
 from functools import cache
 from pathlib import Path

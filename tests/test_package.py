@@ -18,7 +18,7 @@ import mne_siesc
 ROOT = Path(mne_siesc.__file__).parent
 MODULES = [module.name for module in pkgutil.walk_packages([str(ROOT)], "mne_siesc.")]
 # From the bottom up. What is not named lies above them all.
-LAYERS = ["_base", "scalespace", "model", "beats", "cancel channels", "live", "viz", "raw", "files"]
+LAYERS = ["_base", "scalespace", "model", "beats", "cancel channels", "pipeline", "live", "viz", "raw", "files"]
 LEVELS = {package: level for level, layer in enumerate(LAYERS) for package in layer.split()}
 WITH_EXAMPLES = [name for name in MODULES if ">>>" in inspect.getsource(importlib.import_module(name))]
 

@@ -5,7 +5,7 @@ a skipped span, a dead hour and either end of the file all look the same to them
 alone, which is why a lazy file and an array give the same result.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -55,15 +55,40 @@ class Recording:
     n_channels: int
     n_times: int
     sfreq: float
-    breaks: Ints = field(default_factory=lambda: spans.as_spans([]))  # skipped spans; a join has no length
-    suspect: Ints = field(default_factory=lambda: spans.as_spans([]))  # spans not to learn from
+    breaks: Ints = field(default_factory=spans.none)  # skipped spans; a join has no length
+    suspect: Ints = field(default_factory=spans.none)  # spans not to learn from
     triggers: Ints = field(default_factory=_no_samples)  # the sorted samples of the events that epochs were cut around
     kinds: frozenset[str] = frozenset()  # the types of the channels, as MNE names them, where they are known
+    marks: Ints | None = None  # the sorted samples of the beats, if the user gives them
+    lead: "Recording | None" = None  # an ECG lead of the same length, which is evidence and is not cleaned
 
     @classmethod
     def of(cls, channels: NDArray[Any], sfreq: float) -> "Recording":
         """Wrap an array of shape (n_channels, n_times)."""
         return cls(partial(_columns, channels), len(channels), channels.shape[1], float(sfreq))
+
+    @classmethod
+    def joined(cls, parts: list["Recording"]) -> "Recording":
+        """Recordings of the same channels end to end, with a break between each two."""
+        edges = np.cumsum([0, *(part.n_times for part in parts)])
+        placed = list(zip(parts, edges.tolist(), strict=False))
+        marks = [part.marks + start for part, start in placed if part.marks is not None]
+        leads = [part.lead for part in parts if part.lead]
+
+        def read(first: int, last: int) -> NDArray[Any]:
+            met = [(part, start) for part, start in placed if first - part.n_times < start < last]
+            return np.hstack([part.read(max(first - at, 0), min(last - at, part.n_times)) for part, at in met])
+
+        return replace(
+            parts[0],
+            read=read,
+            n_times=int(edges[-1]),
+            breaks=spans.joined(edges[1:-1].repeat(2), *(part.breaks + start for part, start in placed)),
+            suspect=np.concatenate([part.suspect + start for part, start in placed]),
+            triggers=np.concatenate([part.triggers + start for part, start in placed]),
+            marks=np.concatenate(marks) if marks else None,
+            lead=cls.joined(leads) if leads else None,
+        )
 
     def held_if_small(self) -> "Recording":
         """The same, read once and for all if it has few samples: each read of a Raw has a fixed cost."""
@@ -72,7 +97,7 @@ class Recording:
         return replace(self, read=partial(_columns, self.read(0, self.n_times)))
 
     def cropped(self, start: int, stop: int) -> "Recording":
-        """A span, with its samples counted from its start."""
+        """A span, with its samples counted from its start, and neither marks nor a lead."""
         breaks = np.clip(self.breaks[(self.breaks[:, 1] >= start) & (self.breaks[:, 0] < stop)], start, stop)
         return replace(
             self,
@@ -81,11 +106,13 @@ class Recording:
             breaks=breaks - start,
             suspect=spans.within(self.suspect, start, stop) - start,
             triggers=self.triggers[(self.triggers >= start) & (self.triggers < stop)] - start,
+            marks=None,
+            lead=None,
         )
 
 
 @dataclass(frozen=True)
-class Signals:
+class Segment:
     """The samples of one block, finite throughout."""
 
     data: Floats  # (n_channels, n_times)
@@ -94,30 +121,17 @@ class Signals:
     suspect: Ints
     missing: list[Ints]  # per channel, the gaps and the holes that are short enough to bridge
     original: Floats  # ``data`` before any lines and clocks were held aside
-    clocks_hz: tuple[float, ...] = ()  # the rates of those clocks
     triggers: Ints = field(default_factory=_no_samples)
     kinds: frozenset[str] = frozenset()
 
     @classmethod
-    def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Signals":
+    def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Segment":
         """Find the gaps of ``data`` and fill them in place."""
         missing = [find_missing(x, sfreq) for x in data]
         for x, own in zip(data, missing, strict=True):
             draw_lines(x, own)
         gaps = [own[~bridged(own, sfreq)] for own in missing]
-        return cls(data, sfreq, gaps, spans.as_spans([]) if suspect is None else suspect, missing, data)
-
-    def pick(self, channels: Sequence[int]) -> "Signals":
-        """Some of the channels."""
-        data = self.data[list(channels)]
-        original = data if self.original is self.data else self.original[list(channels)]
-        gaps = [self.gaps[c] for c in channels]
-        missing = [self.missing[c] for c in channels]
-        return replace(self, data=data, gaps=gaps, missing=missing, original=original)
-
-    def recorded(self, samples: Floats | Ints) -> Bools:
-        """Whether any channel has signal at each sample."""
-        return ~np.all([spans.contain(gaps, np.rint(samples)) for gaps in self.gaps], axis=0)
+        return cls(data, sfreq, gaps, spans.none() if suspect is None else suspect, missing, data)
 
 
 @dataclass(frozen=True)
@@ -134,7 +148,7 @@ class Block:
         """Where each piece starts in the block, and lastly the block's length."""
         return self.guard + np.append(0, np.cumsum(self.pieces[:, 1] - self.pieces[:, 0] + self.guard))
 
-    def load(self, recording: Recording) -> Signals:
+    def load(self, recording: Recording) -> Segment:
         """Read the block."""
         data = np.empty((recording.n_channels, self.offsets[-1]))
         data[:, : self.guard] = np.nan
@@ -145,8 +159,8 @@ class Block:
                 data[:, first - start + offset : last - start + offset] = recording.read(first, last)
             data[:, end : end + self.guard] = np.nan
             suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
-        signals = Signals.filled(data, recording.sfreq, np.concatenate(suspect))
-        return replace(signals, triggers=self.to_block(recording.triggers).astype(np.int64), kinds=recording.kinds)
+        segment = Segment.filled(data, recording.sfreq, np.concatenate(suspect))
+        return replace(segment, triggers=self.to_block(recording.triggers).astype(np.int64), kinds=recording.kinds)
 
     def to_block(self, samples: Ints) -> Floats:
         """The positions in the block of those samples of the recording that it holds."""
@@ -163,7 +177,7 @@ class Block:
 
     def own_spans(self, stretches: Ints) -> Ints:
         """Spans of the block as spans of the recording, as far as they lie in the block's own."""
-        found = [spans.as_spans([])]
+        found = [spans.none()]
         if len(stretches):
             for own, part in self.overlaps(self.start, self.stop):
                 found.append(spans.within(stretches, part.start, part.stop) - part.start + own.start)
@@ -183,6 +197,11 @@ def copy_spans(start: int, stop: int) -> Iterator[tuple[int, int]]:
     return pairwise([*range(start, stop, COPY_SAMPLES), stop])
 
 
+def block_length(n_channels: int, adult_second: float) -> float:
+    """About how many samples a block has."""
+    return min(max(BLOCK_VALUES / n_channels, SHORT_BLOCK_SECONDS * adult_second), BLOCK_SECONDS * adult_second)
+
+
 def plan_blocks(
     recording: Recording, pace: Pace, seams_at: Ints | None = None, any_length: bool = False
 ) -> list[Block]:
@@ -200,8 +219,7 @@ def plan_blocks(
         return []
     good = spans.between(spans.union(np.concatenate([dead, recording.suspect])), 0, recording.n_times)
     ends = np.cumsum(live[:, 1] - live[:, 0] + guard)
-    length = min(max(BLOCK_VALUES / recording.n_channels, SHORT_BLOCK_SECONDS * second), BLOCK_SECONDS * second)
-    n_blocks = max(1, round(ends[-1] / length))
+    n_blocks = max(1, round(ends[-1] / block_length(recording.n_channels, second)))
     cuts = ends[-1] * np.arange(1, n_blocks) // n_blocks
     piece = np.searchsorted(ends, cuts)
     seams = np.minimum(live[piece, 1] + guard - (ends[piece] - cuts), live[piece, 1])
@@ -227,7 +245,7 @@ def _dead_spans(recording: Recording, step: int) -> Ints:
     if recording.n_times > 4 * PROBE_STEPS * step and not any(
         _still(probe, np.zeros(1, dtype=np.int64)) for probe in probes
     ):
-        return spans.as_spans([])
+        return spans.none()
     dead = []
     stride = step * max(1, SURVEY_VALUES // (step * recording.n_channels))
     for start in range(0, recording.n_times, stride):

@@ -11,6 +11,16 @@ def as_spans(pairs: ArrayLike) -> Ints:
     return np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
 
 
+def none() -> Ints:
+    """No spans."""
+    return as_spans([])
+
+
+def joined(*sets: ArrayLike) -> Ints:
+    """The `union` of several sets of spans."""
+    return union(np.concatenate([none(), *map(as_spans, sets)]))
+
+
 def union(spans: ArrayLike) -> Ints:
     """Sort spans, and merge those that touch."""
     pairs = as_spans(spans)

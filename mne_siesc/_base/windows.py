@@ -44,6 +44,12 @@ def add_rows(x: Floats, rows: Floats, starts: Floats, classes: Ints | None = Non
     _move(x, *_schedule(starts, which, gains), _sinc_table(), np.ascontiguousarray(rows), False)
 
 
+def resampling_matrix(places: Floats, length: int, step: float) -> Floats:
+    """What takes rows of ``length`` samples to some fractional places, which lie ``step`` apart: (length, n_places)."""
+    cycles = (np.arange(length)[:, None] - places) / max(step, 1)
+    return np.sinc(cycles) * np.exp(-((cycles / 8) ** 2)) / max(step, 1)
+
+
 def slope(rows: Floats) -> Floats:
     """The derivative along the last axis, per sample, exact for band-limited rows that fade at their ends."""
     return rows @ _differentiator(rows.shape[-1])

@@ -12,7 +12,7 @@ from .._base.noise import median, running_median
 from .._base.pace import Pace
 from .._base.recording import Block
 from ..model.beats import ODD, Beats
-from .detection import Detection, OtherSource
+from .prior import Detection, OtherSource
 
 # Below these log-odds a heart is in doubt. A source above the second could have been the heart.
 DOUBTFUL = 1.0
@@ -48,7 +48,7 @@ class Concern:
 
     cause: str  # a phrase that can stand in a table
     advice: str
-    spans: Ints = field(default_factory=lambda: spans.as_spans([]))  # of the recording; none is all of it
+    spans: Ints = field(default_factory=spans.none)  # of the recording; none is all of it
     channels: tuple[int, ...] | None = None  # None is every channel that has a heart
     doubt: Doubt = Doubt.BEATS
     size: float = np.nan  # the power that may be wrong, over the EMG's
@@ -59,11 +59,13 @@ class Concern:
         return f"Check {', '.join(listed)} {when(self.spans, sfreq)}: {self.cause}. {self.advice}"
 
 
-NOT_THE_SAME = Concern(
-    "this is not the heart that was learnt, for its beats have another shape",
-    "It may be another person's, or the electrodes have moved. Clean the recording on its own.",
-    doubt=Doubt.RIVAL,
-)
+def not_the_same(learnt_from: str) -> Concern:
+    """That the beats have another shape than those of the heart which was learnt for a person, or from a file."""
+    return Concern(
+        f"this is not the heart that was learnt for {learnt_from}, so it was cleaned on its own",
+        "It may be another person's, or the electrodes have moved.",
+        doubt=Doubt.RIVAL,
+    )
 
 
 def numbered(n_channels: int) -> list[str]:
@@ -81,22 +83,22 @@ def when(stretches: Ints, sfreq: float) -> str:
 
 def contenders(detection: Detection) -> list[float]:
     """The rate a minute of each source that was not chosen, but could have been the heart."""
-    return [other.per_minute for other in detection.others if other.score > max(POSSIBLE, detection.score - CLOSE)]
+    return [
+        other.per_minute for other in detection.others if other.log_odds > max(POSSIBLE, detection.log_odds - CLOSE)
+    ]
 
 
 def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
-    """Where the choice of the heart is in doubt, and where it stops in the midst of strong activity."""
+    """Where the choice of the heart is in doubt."""
     doubtful = []
     contested = []
-    restless = []
     rates = []
     for block, detection in found:
         if len(detection.beats):
-            doubtful += [(block.start, block.stop)] * (detection.score < DOUBTFUL)
+            doubtful += [(block.start, block.stop)] * (detection.log_odds < DOUBTFUL)
             others = contenders(detection)
             contested += [(block.start, block.stop)] * bool(others)
             rates += others
-            restless += block.own_spans(detection.lapses[detection.restless]).tolist()
     concerns = [
         Concern(
             "what was taken for the heart may be something else",
@@ -110,7 +112,6 @@ def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
             spans.union(contested),
             doubt=Doubt.RIVAL,
         ),
-        Concern("strong activity and no beats", f"It may hide the heart. {SUPPLY}", spans.union(restless)),
     ]
     return [concern for concern in concerns if len(concern.spans)]
 
@@ -144,13 +145,13 @@ def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Co
 
 def near_miss(others: list[OtherSource]) -> str:
     """What to say of the sources that were found where no heart was."""
-    for other in sorted(others, key=lambda other: -other.score):
+    for other in sorted(others, key=lambda other: -other.log_odds):
         if other.clocked:
             return (
                 f"Something repeats on a clock, {other.per_minute:.0f} times a minute, and was taken for a stimulator. "
                 "If it is a paced heart, pass ecg_ch= or events=."
             )
-        if other.score > POSSIBLE:
+        if other.log_odds > POSSIBLE:
             return (
                 f"Something repeats {other.per_minute:.0f} times a minute, but too unlike a heart to remove. "
                 f"A wrong sampling rate can cause that. {SUPPLY}"

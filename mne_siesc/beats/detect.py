@@ -1,224 +1,142 @@
-"""The default detector: propose, assign, decide."""
+"""The default detector: propose, assign, decide. Whatever is known beforehand enters as evidence."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from weakref import WeakKeyDictionary
+from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .._base.interference.evoked import follows_triggers
-from .._base.pace import Pace
-from .._base.recording import Signals
-from .._base.steps import Steps
+from .._base import spans
+from .._base.arrays import Floats, Ints
+from .._base.noise import median
+from .._base.recording import Segment
 from ..model.beats import Beats, nearest
-from ..model.heart import HeartShapes
+from ..model.likeness import Pairing
 from ..model.matching import Candidates
 from ..model.series import Series
-from ..model.slopes import Slopes, take_slopes
-from ..model.templates import Templates
+from ..model.slopes import Slopes, Support, take_slopes
 from ..model.unmixing import MOST_COMPONENTS, unmix
 from ..scalespace.params import SIParams, resolve_params
-from .assign import MODES_SECONDS, Assignment, assign
-from .decide import Verdict, prior_odds, weigh
-from .detection import Detection, OtherSource
-from .given import agreement, reconcile
+from .assign import assign
+from .decide import ALIKE, CONFIRMED_NATS, RULED_OUT_NATS, Judge
+from .evidence import optimism
 from .grouping import is_part_of, without_twins
-from .known import Sighting, adopt, likeness
-from .landmark import locate
-from .lapses import find_lapses
-from .propose import mode_contrast
+from .landmark import on_landmarks, rough_heart
+from .marks import agreement, at_marks
+from .prior import Detection, OtherSource, Prior
+from .propose import MODES_SECONDS, mode_contrast
+from .recall import Recall
 from .source import Source
 
-# The log-odds of a source that cannot be the heart, whatever it looks like.
-RULED_OUT = -50.0
-# What it adds to the log-odds to agree fully with a list of beats, to have a known heart's shape, or to be expected.
-CONFIRMED = 8.0
-# Each further source that was found lowers the log-odds against chance by this much.
-TRYING = 1.5
-# Shapes that correlate less than the first are not one heart's. From the second on they surely are.
-UNLIKE = 0.65
-ALIKE = 0.9
-FEW_BEATS = 0.2
-# A signal shorter than this, for an adult, has too few beats to learn from. The known shapes alone must find them.
-BRIEF_SECONDS = 6.0
+# A class is one of the known heart's from this correlation on.
+KNOWN_CLASS = 0.8
+# Beats that agree with a lead's less than this have overruled it.
+OVERRULED = 0.25
+# A stretch with no beats is a lapse from this many usual intervals, and from this time.
+LAPSE_INTERVALS = 3.5
+LAPSE_SECONDS = 3.0
 
 
-@dataclass(frozen=True)
-class Block:
-    """A block's channels, and the combinations of them in which sources are sought."""
+def detect(segment: Segment, prior: Prior) -> Detection:
+    """Find the beats of a block. There are none unless they pass for a heart's, or the prior vouches for them."""
+    channels = take_slopes(segment, prior.pace)
+    base = channels.base
+    if not len(channels.support.stretches):
+        return Detection(Beats.none())
+    params = resolve_params(prior.params, base.sfreq, prior.pace.scale)
+    slopes, weights = _components(channels, params)
 
-    channels: Slopes
-    units: Floats  # what each channel was divided by
-    components: Slopes
-    weights: Floats  # (n_components, n_channels)
-    params: SIParams
+    marks = prior.marks.moved(prior.marks.positions / base.factor) if prior.marks else None
+    recall = Recall.of(slopes, weights @ (prior.heart.slopes(base) / channels.units[:, None])) if prior.heart else None
+    judge = Judge(segment, marks, prior.marks_log_odds, recall)
+    sources = assign(slopes, params, judge, judge.first_guesses())
 
-    @classmethod
-    def of(cls, signals: Signals, pace: Pace, params: SIParams | None) -> Steps["Block"]:
-        """More components than `MOST_COMPONENTS` add time and no accuracy, so those with the clearest modes stay."""
-        channels, units = take_slopes(signals, pace)
-        params = resolve_params(params, channels.base.sfreq, pace.scale)
-        yield
-        components, weights = unmix(channels)
-        if len(weights) > MOST_COMPONENTS:
-            contrast = yield from mode_contrast(components.excerpt(MODES_SECONDS)[0], params)
-            best = np.sort(np.argsort(-np.log1p(contrast**2).mean(axis=1))[: MOST_COMPONENTS // 2])
-            components = components.pick(best)
-            weights = weights[best]
-        return cls(channels, units, components, weights, params)
+    source = sources[0] if sources else None
+    log_odds = judge.of_likeliest(sources)
+    if log_odds + prior.log_odds <= 0:
+        source = None
+    series = source and _series_of(source)
+    if recall and judge.of_recall() > 0 and not (source and _outdoes(source, recall)):
+        series = recall.series
+        log_odds = judge.of_recall()
 
+    beats = series.beats if series else Beats.none()
+    if marks and not series:
+        beats = marks
+        log_odds = prior.marks_log_odds
+    elif marks and series and agreement(marks.positions, beats.positions, base) > OVERRULED:
+        beats = at_marks(marks.positions, series, complete=np.isinf(prior.marks_log_odds))
 
-@dataclass
-class Odds:
-    """The log-odds that a source is the heart. Each source is weighed once."""
-
-    kinds: frozenset[str]
-    triggers: Floats
-    further: Callable[[Source, Verdict], Verdict] = lambda source, verdict: verdict
-    _verdicts: WeakKeyDictionary[Source, Verdict] = field(default_factory=WeakKeyDictionary)
-
-    def __call__(self, source: Source) -> float:
-        return self.verdict(source).log_odds
-
-    def verdict(self, source: Source) -> Verdict:
-        """The log-odds against each other account."""
-        if source not in self._verdicts:
-            verdict = weigh(source).plus(prior_odds(self.kinds, source))
-            if follows_triggers(source.beats.positions, self.triggers, source.slopes.base.samples(1.0)):
-                verdict = replace(verdict, device=RULED_OUT)
-            self._verdicts[source] = self.further(source, verdict)
-        return self._verdicts[source]
-
-
-def detect(
-    signals: Signals, pace: Pace, params: SIParams | None = None, expect_heart: bool = False
-) -> Steps[Detection]:
-    """Find the beats of a block. There are none unless they pass for a heart's, or the user expects one."""
-    block = yield from Block.of(signals, pace, params)
-    odds = _odds(signals, block)
-    found = yield from assign(block.components, block.params, odds)
-    yield
-    if not expect_heart:
-        return _detection(block, found, odds)
-    detection = _detection(block, found, odds, least=RULED_OUT)
-    return replace(detection, score=detection.score + CONFIRMED)
-
-
-def detect_known(signals: Signals, pace: Pace, params: SIParams | None, known: HeartShapes) -> Steps[Detection]:
-    """Find the beats of a known heart, and of no other."""
-    block = yield from Block.of(signals, pace, params)
-    slopes = block.components
-    base = block.channels.base
-    known = known.on(base)
-    shapes = block.weights @ (known.shapes / block.units[:, None])
-    if not len(slopes.support.stretches):
-        return Detection.of(Beats.none())
-    seen = Sighting.of(slopes, shapes)
-    if seen.log_odds < 0:
-        return Detection.of(Beats.none())
-    matched = seen.beats.moved(seen.beats.positions * base.factor)
-
-    def further(source: Source, verdict: Verdict) -> Verdict:
-        # Noise that was aligned on a shape comes to look like it, so likeness counts only as far as the sighting does.
-        alike = likeness(shapes, source.templates, source.white)
-        credit = float(np.interp(alike, (UNLIKE - 0.1, UNLIKE, ALIKE), (RULED_OUT, 0, min(CONFIRMED, seen.log_odds))))
-        return verdict.plus(Verdict(credit, credit, credit, credit))
-
-    if slopes.support.seconds >= BRIEF_SECONDS:
-        odds = replace(_odds(signals, block), further=further)
-        found = yield from assign(slopes, block.params, odds, seen.beats)
-        if (learnt := _detection(block, found, odds)).heart is not None:
-            beats, heart = adopt(known, learnt.beats, learnt.heart, matched, base)
-            unlike = likeness(shapes, found.sources[0].templates, found.sources[0].white) < ALIKE
-            return replace(learnt, beats=beats, heart=heart, unlike=unlike)
-    whole = seen.beats[np.flatnonzero(slopes.support.learnable(seen.beats.positions).any(axis=1))].ranked(2)
-    alike = 1.0
-    if whole.n_classes:
-        templates = Templates.fit(base.cut(seen.white.signal, whole.positions), whole, slopes.support)
-        # One beat of a heart differs from the next, so the mean of a few may be further off.
-        alike = likeness(shapes, templates, seen.white) + FEW_BEATS / len(whole)
-    if alike < UNLIKE:
-        return Detection.of(Beats.none())
-    return Detection(matched, known, float(min(seen.log_odds + 1, CONFIRMED)), unlike=alike < ALIKE)
-
-
-def detect_given(
-    signals: Signals, pace: Pace, params: SIParams | None, given: Beats, complete: bool
-) -> Steps[Detection]:
-    """Place the beats of a list where the block shows them. Unless it is ``complete``, its long holes are filled."""
-    block = yield from Block.of(signals, pace, params)
-    base = block.channels.base
-    listed = Beats.at(given.positions / base.factor)
-
-    def further(source: Source, verdict: Verdict) -> Verdict:
-        agreed = agreement(listed.positions, source.beats.positions, base)
-        log_odds = float(np.clip(verdict.log_odds, -CONFIRMED / 2, CONFIRMED / 2)) + CONFIRMED * (3 * agreed - 2)
-        return Verdict(log_odds, np.inf, np.inf, np.inf)
-
-    odds = replace(_odds(signals, block), further=further)
-    found = yield from assign(block.components, block.params, odds, listed)
-    if not found.sources or odds(found.sources[0]) < 0:
-        ranked = given.ranked(1)
-        return replace(locate(block.channels, block.units, ranked.moved(listed.positions), 0, move=False), beats=ranked)
-    beats = reconcile(listed, _all_beats(found), found.sources[0], complete)
-    return _located(block, found.sources[0], beats.ranked(1))
-
-
-def _odds(signals: Signals, block: Block) -> Odds:
-    base = block.channels.base
-    return Odds(signals.kinds, signals.triggers / base.factor)
-
-
-def _detection(block: Block, found: Assignment, odds: Odds, least: float = 0.0) -> Detection:
-    """The beats of the first source, if it is a heart with more than the ``least`` log-odds."""
-    # The more sources were tried, the likelier that one of them has a rhythm by accident.
-    tries = Verdict(0, -TRYING * (len(found.sources) - 1), 0, 0)
-    score = odds.verdict(found.sources[0]).plus(tries).log_odds if found.sources else RULED_OUT
-    beats = _all_beats(found) if score > least else Beats.none()
+    others = tuple(_other(one, judge) for one in sources if not (source and (one is source or is_part_of(one, source))))
     if not beats.n_classes:
-        return replace(Detection.of(Beats.none()), others=tuple(_other(source, odds) for source in found.sources))
-    heart, *rest = found.sources
-    others = tuple(_other(source, odds) for source in rest if not is_part_of(source, heart))
-    lapses, restless = find_lapses(heart, beats.positions)
-    located = _located(block, heart, beats)
-    return replace(located, score=score, others=others, lapses=lapses * heart.slopes.base.factor, restless=restless)
+        return Detection(Beats.none(), others=others)
+    if not (recall and series is recall.series):
+        beats = _named(channels, beats, recall, shows=series is not None)
+    return Detection(
+        beats.moved(beats.positions * base.factor),
+        rough_heart(channels, beats),
+        log_odds + min(prior.log_odds, CONFIRMED_NATS),
+        others,
+        _lapses(beats.positions, channels.support) * base.factor,
+        unlike=bool(recall and series and recall.likeness(beats) < ALIKE),
+    )
 
 
-def _all_beats(found: Assignment) -> Beats:
-    """The first source's beats, with those of no known shape that its rhythm has room for."""
-    heart = found.sources[0]
-    series = heart.rhythm
-    if odd := found.unexplained and found.unexplained.odd_beats(heart):
-        series = Series.of(Candidates.merged(series.candidates, odd), series.support, series.strays_hz)
-    beats = series.adapted().beats.ranked(2)
-    if not beats.n_classes:
-        return heart.beats
+def _components(channels: Slopes, params: SIParams) -> tuple[Slopes, Floats]:
+    """The combinations of the channels in which sources are sought, and their weights: (n_components, n_channels)."""
+    components, weights = unmix(channels)
+    if len(weights) <= MOST_COMPONENTS:
+        return components, weights
+    # More add time and no accuracy, so those with the clearest modes stay.
+    contrast = mode_contrast(components.excerpt(MODES_SECONDS)[0], params)
+    best = np.sort(np.argsort(-np.log1p(contrast**2).mean(axis=1))[: MOST_COMPONENTS // 2])
+    return components.pick(best), weights[best]
+
+
+def _series_of(source: Source) -> Series:
+    """A source's waves under the rhythm that they show, with those of no known shape that it has room for."""
+    waves = source.rhythm.candidates
     # The source's own positions were refined once its templates had been learnt again.
-    closest, distance = nearest(beats.positions, heart.beats.positions)
-    return beats.moved(np.where(distance <= 1, heart.beats.positions[closest], beats.positions))
+    closest, distances = nearest(waves.positions, source.beats.positions)
+    waves = replace(waves, positions=np.where(distances <= 1, source.beats.positions[closest], waves.positions))
+    series = replace(source.rhythm, candidates=waves)
+    if odd := source.unexplained.odd_beats(source.beats):
+        series = Series.of(Candidates.merged(waves, odd), series.support, series.strays_hz)
+    return series.adapted()
 
 
-def _located(block: Block, heart: Source, beats: Beats) -> Detection:
-    """The beats on their landmarks, in the channel that shows them best."""
-    beats = without_twins(beats, block.channels)
-    if block.components is block.channels:
-        return locate(heart.slopes, block.units, beats, heart.channel)
-    rows = block.channels.base.cut(block.channels.data, beats.positions)
-    channel = int(Templates.fit(rows, beats, block.channels.support).clarity.argmax())
-    return locate(block.channels, block.units, beats, channel)
+def _outdoes(source: Source, recall: Recall) -> bool:
+    """Whether the shapes that this signal shows explain it better than the known ones, for all the cost of learning."""
+    return source.rhythm.log_likelihood - optimism(source) > recall.series.log_likelihood
 
 
-def _other(source: Source, odds: Odds) -> OtherSource:
-    base = source.slopes.base
-    verdict = odds.verdict(source)
+def _named(channels: Slopes, beats: Beats, recall: Recall | None, shows: bool) -> Beats:
+    """The beats in their final classes and on their landmarks, which are a known heart's where it has that shape."""
+    beats = beats.ranked(min(2, beats.counts.max()))
+    if shows:
+        beats = on_landmarks(channels, without_twins(beats, channels))
+    if recall:
+        beats = Pairing.of(*recall.compare(beats), KNOWN_CLASS).apply(beats)
+    return beats
+
+
+def _lapses(positions: Floats, support: Support) -> Ints:
+    """The long stretches of signal between some beats."""
+    base = support.base
+    usual = min(median(np.diff(positions, append=np.inf)), base.longest)
+    beating = np.repeat(positions.astype(np.int64), 2)
+    unseen = spans.runs(~(support.anywhere & support.trusted))
+    between = spans.between(spans.union(np.append(beating, unseen)), 0, len(support.trusted))
+    return between[between[:, 1] - between[:, 0] > max(LAPSE_INTERVALS * usual, base.samples(LAPSE_SECONDS))]
+
+
+def _other(source: Source, judge: Judge) -> OtherSource:
+    verdict = judge.verdict(source)
     waves = (source.beats.classes == 0) & source.distinct
-    clocked = verdict.clocked and source.distinct
+    sizes = source.sizes[waves]
     return OtherSource(
         source.per_minute,
-        verdict.log_odds,
-        clocked,
-        source.beats.positions[waves] * base.factor,
-        source.sizes[waves],
-        float(source.steepness(0) ** 2 * source.sizes[waves] @ source.sizes[waves]),
+        max(verdict.log_odds, RULED_OUT_NATS),
+        source.distinct and verdict.terms["clock"] < 0,
+        source.beats.positions[waves] * source.slopes.base.factor,
+        sizes,
+        float(source.steepness(0) ** 2 * sizes @ sizes),
     )

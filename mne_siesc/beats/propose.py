@@ -8,17 +8,19 @@ from .._base.arrays import Floats, Ints
 from .._base.filters import correlate, smooth
 from .._base.noise import TINY, local_power, median, running_median
 from .._base.peaks import peaks
-from .._base.steps import Steps
 from ..model.beats import Beats
 from ..model.likeness import best_lags
 from ..model.matching import Candidates
-from ..model.noise import Whitened
+from ..model.noise import Whitened, whiten
 from ..model.series import Series
 from ..model.slopes import Slopes
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
 
+# First guesses look at only so much of a block.
+MODES_SECONDS = 24.0
+PULSES_SECONDS = 90.0
 # A mode of G** may lie this far from the middle of its QRS, and two on waves of one shape this far apart on it.
 MODE_SLACK_SECONDS = 0.08
 WAVE_SLACK_SECONDS = 0.05
@@ -36,12 +38,11 @@ LEVEL_SECONDS = 0.5
 PULSED_CHANNELS = 3
 
 
-def mode_contrast(slopes: Slopes, params: SIParams) -> Steps[Floats]:
+def mode_contrast(slopes: Slopes, params: SIParams) -> Floats:
     """G** of each channel over its local level, so that a mode in quiet EMG counts for more than one in a burst."""
     step = slopes.base.samples(0.06)
     contrast = np.zeros(slopes.data.shape)
     for channel, x in enumerate(slopes.data):
-        yield
         lines = find_lines(np.cumsum(x), params, to_origin=False)
         intensity = event_intensity(lines, params, slopes.n_times)
         coarse = np.flatnonzero(slopes.support.recorded[channel, ::step]) * step
@@ -51,13 +52,15 @@ def mode_contrast(slopes: Slopes, params: SIParams) -> Steps[Floats]:
     return np.minimum(contrast, 100) * slopes.support.usable
 
 
-def from_modes(white: Whitened, contrast: Floats) -> Beats:
-    """The modes of G** that look alike."""
-    strengths = np.log1p(contrast**2)
+def from_modes(slopes: Slopes, params: SIParams) -> Beats:
+    """The modes of G** that look alike, in an excerpt."""
+    part, start = slopes.excerpt(MODES_SECONDS)
+    strengths = np.log1p(mode_contrast(part, params) ** 2)
     strength = strengths.sum(axis=0)
-    modes = peaks(strength, int(white.base.refractory))
+    modes = peaks(strength, int(part.base.refractory))
     modes = modes[np.argsort(-strength[modes], kind="stable")]
-    return lookalikes(white, modes, np.sqrt(strengths[:, modes].T))
+    seeds = lookalikes(whiten(part), modes, np.sqrt(strengths[:, modes].T))
+    return seeds.moved(seeds.positions + start)
 
 
 def lookalikes(white: Whitened, places: Ints, channel_weights: Floats) -> Beats:
@@ -84,10 +87,11 @@ def lookalikes(white: Whitened, places: Ints, channel_weights: Floats) -> Beats:
     return Beats.merged(Beats.at(positions + lags, 0, likeness)[likeness >= 0.75 * typical])
 
 
-def from_pulses(slopes: Slopes, white: Whitened) -> Steps[Beats]:
+def from_pulses(slopes: Slopes) -> Beats:
     """For a heart too faint for G**: the likeliest rhythm of plain pulses, in the channels where they recur most."""
     if not len(slopes.support.stretches):
         return Beats.none()
+    white = whiten(slopes)
     wavelets = _wavelets(white.base.second)
     base = white.base
     support = slopes.support
@@ -102,7 +106,6 @@ def from_pulses(slopes: Slopes, white: Whitened) -> Steps[Beats]:
     tried = []
     for even, odd in matched[np.argsort(-_recurrence(matched, slopes))[:PULSED_CHANNELS]]:
         for heights in (even, odd, -even, -odd):
-            yield
             at = peaks(heights, wavelets.shape[1] // 6, 0.8)
             evidence = HEIGHT * (np.minimum(heights[at], TALLEST) - HEIGHT / 2)
             widths = base.second / PULSE_HZ / np.sqrt(2 * np.pi * HEIGHT * heights[at])

@@ -5,17 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Bools, Floats
+from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import smooth
 from .._base.noise import median
-from .._base.steps import Steps
-from .._base.windows import taper
+from .._base.windows import cut, cut_nearest, taper
 from ..model.beats import ODD, Beats, nearest
 from ..model.matching import Candidates, find_candidates
 from ..model.noise import Whitened, fit_whiteners
 from ..model.series import Scatter, Series
+from ..model.shape import ShapeEvidence, weigh_shape
 from ..model.slopes import Slopes
-from ..model.templates import BAND_SECONDS, Templates, centred, cycle_window, faded, mean_cycles, render
+from ..model.templates import BAND_SECONDS, Templates, centred, cycle_window, faded, mean_cycles, render, steepest
+from .unexplained import Unexplained
 
 # A class needs this many waves, unless they are all that there is.
 MIN_MEMBERS = 3
@@ -27,6 +28,10 @@ SURE = 12.0
 DISTINCT = 11.0
 # A wave shows by itself with this share of the evidence of those.
 SEEN = 0.2
+# More waves than this tell no more of a source's shape and features.
+ENOUGH_BEATS = 64
+# The steepest part of a mean cycle lies within this time of its waves.
+SLACK_SECONDS = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +73,43 @@ class Source:
         """Its usual rate."""
         return 60 * self.slopes.base.sfreq / self.usual_interval
 
-    @property
-    def timing_variances(self) -> Floats:
-        """Of each wave's position, in samples squared."""
-        return self.matches.widths**2 / (2 * np.pi)
+    @cached_property
+    def sample(self) -> Ints:
+        """Some of the waves of the main class."""
+        return self._sample(0)
+
+    @cached_property
+    def shape(self) -> ShapeEvidence:
+        """What the priors on shapes make of the main class's mean cycle, in the clearest channel."""
+        return self._shape(self.sample)
+
+    @cached_property
+    def unexplained(self) -> Unexplained:
+        """The places at which what it leaves stands out."""
+        return Unexplained.of(self.residual, self.templates, self.beats)
+
+    def is_pop(self, label: int) -> bool:
+        shape = self._shape(self._sample(label))
+        return shape.pop > max(shape.heart + 12, shape.other - 1)
+
+    def _sample(self, label: int) -> Ints:
+        members = self.beats.classes == label
+        whole = members & (self.templates.weights[:, self.channel] > 0)
+        beats = np.flatnonzero(whole if np.count_nonzero(whole) > 1 else members)
+        return beats[:: len(beats) // ENOUGH_BEATS + 1]
+
+    def _shape(self, sample: Ints) -> ShapeEvidence:
+        base = self.slopes.base
+        slack = base.samples(SLACK_SECONDS)
+        before = self.window[0] + base.order + slack
+        starts = self.beats.positions[sample] - before
+        length = before + self.window[1]
+        left = cut_nearest(self.residual.signal[self.channel], starts, length)
+        noise = np.maximum(np.einsum("bl,bl->b", left, left) / length, self.templates.noise[sample, self.channel] / 2)
+        cycle = np.average(cut(self.slopes.data[self.channel], starts, length), axis=0, weights=1 / noise)
+        middle = before - slack + steepest(cycle[None, before - slack : before + slack], base)
+        error = len(sample) / (len(sample) - 1) / (1 / noise).sum()
+        return weigh_shape(cycle, middle, self.white.whiteners[self.channel], error, base)
 
     def seen(self, label: int) -> Beats:
         """The waves of a class that show by themselves, and are not there only because the rhythm has room."""
@@ -146,7 +184,7 @@ class Source:
         return render(cycles, beats.positions - self.window[0], beats, self.sizes[which], self.slopes.support.recorded)
 
 
-def follow(slopes: Slopes, seeds: Beats, rounds: int = MAX_ROUNDS) -> Steps[Source | None]:
+def follow(slopes: Slopes, seeds: Beats, rounds: int = MAX_ROUNDS) -> Source | None:
     """Learn the noise and the shapes from some waves, find the waves with them, and repeat. None if too few stay."""
     beats = _in_classes(seeds)
     source = None
@@ -154,11 +192,9 @@ def follow(slopes: Slopes, seeds: Beats, rounds: int = MAX_ROUNDS) -> Steps[Sour
     for _ in range(rounds):
         if not beats.n_classes:
             return None
-        yield
         beats = centred(slopes, beats)
         white = whiten_around(slopes, beats)
-        yield
-        source = yield from track(slopes, white, fit_shapes(slopes, white, beats))
+        source = track(slopes, white, fit_shapes(slopes, white, beats))
         if source is None:
             return None
         # Each round can only make the signal likelier. Once it hardly does, what is left is the fitting of noise.
@@ -173,12 +209,11 @@ def follow(slopes: Slopes, seeds: Beats, rounds: int = MAX_ROUNDS) -> Steps[Sour
     return source
 
 
-def track(slopes: Slopes, white: Whitened, shapes: Floats) -> Steps[Source | None]:
+def track(slopes: Slopes, white: Whitened, shapes: Floats) -> Source | None:
     """The source of some whitened shapes, with its templates learnt again from the waves found."""
     candidates = find_candidates(white, shapes)
     if len(candidates) < 2:
         return None
-    yield
     rhythm = Series.likeliest(candidates, slopes.support)
     chance = Scatter.likeliest(candidates, slopes.support)
     likelier = rhythm if rhythm.log_likelihood > chance.log_likelihood - 3 else chance
@@ -186,7 +221,6 @@ def track(slopes: Slopes, white: Whitened, shapes: Floats) -> Steps[Source | Non
     members = beats.classes >= 0
     if not members.any():
         return None
-    yield
     beats = beats[members]
     matches = candidates[likelier.chosen[members]]
     rows = slopes.base.cut(white.signal, beats.positions)

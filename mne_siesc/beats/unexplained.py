@@ -8,11 +8,11 @@ from .._base.arrays import Floats, Ints
 from .._base.filters import smooth
 from .._base.noise import TINY
 from .._base.peaks import peaks
-from ..model.beats import ODD, nearest
+from ..model.beats import ODD, Beats, nearest
 from ..model.matching import Candidates
 from ..model.noise import Whitened
+from ..model.templates import Templates
 from ..model.timebase import TimeBase
-from .source import Source
 
 # Smoothing over this time each way keeps the band below 30 Hz, in which any QRS outweighs muscle.
 BAND_SECONDS = 0.016
@@ -42,11 +42,9 @@ class Unexplained:
     evidence: Floats  # that each is a QRS
 
     @classmethod
-    def beside(cls, source: Source) -> "Unexplained":
+    def of(cls, white: Whitened, templates: Templates, beats: Beats) -> "Unexplained":
         """Look for bursts of energy in the QRS band of what a source leaves."""
-        base = source.slopes.base
-        templates = source.templates
-        white = source.residual
+        base = white.base
         band = base.samples(BAND_SECONDS)
         width = base.samples(QRS_SECONDS)
         sizes = np.array([[(smooth(shape, band) ** 2).sum() for shape in shapes] for shapes in templates.shapes])
@@ -59,9 +57,9 @@ class Unexplained:
         power = weights @ np.square([smooth(x, band) for x in white.signal])
         energies = smooth(power, 2 * width // 3)
         at = peaks(energies, int(0.7 * base.refractory))
-        distances = nearest(at.astype(float), source.beats.positions)[1]
+        distances = nearest(at.astype(float), beats.positions)[1]
         least = np.array(MIN_SIZES)[np.searchsorted(np.array(APART_SECONDS) * base.second, distances)]
-        at = at[(energies[at] > least * smallest / width) & source.slopes.support.trusted[at]]
+        at = at[(energies[at] > least * smallest / width) & white.support.trusted[at]]
         at = at[energies[at] > MIN_PROMINENCE * _flanks(power, at, base)]
         at = at[np.argsort(-energies[at], kind="stable")]
         if not len(at):
@@ -75,16 +73,14 @@ class Unexplained:
         margins = np.min([prominence, energy / (MIN_SIZES[0] * smallest), MAX_SIZE * largest / energy], axis=0)
         return cls(white, at, shares, 4 * np.log(margins))
 
-    def odd_beats(self, source: Source) -> Candidates:
+    def odd_beats(self, beats: Beats) -> Candidates:
         """Those that may be beats, and lie on none of a source's own."""
-        base = source.slopes.base
+        base = self.white.base
         positions = self.places.astype(float)
-        free = (self.evidence > 0) & (nearest(positions, source.beats.positions)[1] > base.samples(QRS_SECONDS))
+        free = (self.evidence > 0) & (nearest(positions, beats.positions)[1] > base.samples(QRS_SECONDS))
         order = np.flatnonzero(free)[np.argsort(positions[free])]
         count = len(order)
-        evidence = np.minimum(self.evidence[order], MAX_ODD_EVIDENCE) - np.log1p(
-            count / (ODD_SHARE * len(source.beats) + 2)
-        )
+        evidence = np.minimum(self.evidence[order], MAX_ODD_EVIDENCE) - np.log1p(count / (ODD_SHARE * len(beats) + 2))
         return Candidates(
             positions[order], np.full(count, ODD), evidence, np.full(count, -20.0), np.full(count, base.second)
         )

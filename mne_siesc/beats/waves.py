@@ -8,7 +8,7 @@ from .._base.arrays import Bools, Floats
 from .._base.filters import smooth
 from .._base.noise import TINY, median
 from .._base.pace import Pace
-from .._base.recording import Signals
+from .._base.recording import Segment
 from .._base.windows import cut_nearest
 from ..model.beats import ODD, Beats
 from ..model.cycles import Lead
@@ -50,11 +50,11 @@ SPREAD = 1.5
 DISCORDANT = 0.6
 
 
-def find_waves(signals: Signals, beats: Beats, pace: Pace, wave: str) -> Floats:
+def find_waves(segment: Segment, beats: Beats, pace: Pace, wave: str) -> Floats:
     """The peak of each beat's P or T wave, where it has one, in the channel that shows the wave best."""
     if len(beats) < 2:
         return np.zeros(0)
-    leads = (Lead.of(signals, channel, pace, DETECTION_SFREQ) for channel in range(len(signals.data)))
+    leads = (Lead.of(segment, channel, pace, DETECTION_SFREQ) for channel in range(len(segment.data)))
     return max((_in_lead(lead, beats, wave) for lead in leads), key=lambda result: result[0])[1]
 
 

@@ -137,5 +137,5 @@ def _where_it_matters(stated: StatedError, channel: int) -> Ints:
     errors = stated.over_time(channel)
     matters = errors >= MATTERS
     if matters.sum() > THROUGHOUT * np.isfinite(errors).sum():
-        return spans.as_spans([])
+        return spans.none()
     return np.minimum(spans.runs(matters) * stated.bin_length, stated.n_times)

@@ -16,7 +16,7 @@ from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import convolve
 from .._base.jit import kernel, summing_kernel
 from .._base.noise import TINY
-from .._base.recording import Signals
+from .._base.recording import Segment
 from .._base.windows import cut
 from ..model.beats import Beats, gaps_around, nearest
 from .templates import Model
@@ -48,13 +48,13 @@ MARK_SECONDS = 0.01
 TEMPER = 0.6
 
 
-def seen_whole(signals: Signals, beats: Beats, adult_second: float) -> Bools:
+def seen_whole(segment: Segment, beats: Beats, adult_second: float) -> Bools:
     """Which beats some channel shows with no gap near. The rest are left to `take_cut_beats`."""
     sure = beats.evidence > SURE
     first = np.rint(beats.positions - np.where(sure, ROOM_BEFORE_SECONDS, DOUBTFUL_SECONDS) * adult_second)
     last = np.rint(beats.positions + np.where(sure, ROOM_AFTER_SECONDS, DOUBTFUL_SECONDS) * adult_second)
     whole = np.zeros(len(beats), dtype=bool)
-    for gaps in signals.gaps:
+    for gaps in segment.gaps:
         whole |= gaps[:, 1].searchsorted(first, "right") == gaps[:, 0].searchsorted(last, "right")
         if whole.all():
             break

@@ -30,11 +30,6 @@ STEADY = 1.5
 SURE = 3.0
 # A lead has come off where its beats have under this share of their size elsewhere.
 GONE = 0.3
-# A known heart comes back at about its old size, but now and then at quite another: the shares and SDs of the log.
-RETURNS = ((0.9, 0.25), (0.1, 1.0))
-SIZES = np.exp(np.linspace(-3, 3, 241))
-# It is subtracted if it is this many times likelier to be there than not.
-ODDS = 10.0
 
 
 def heart_log_odds(cycles: Cycles, means: Floats, totals: Floats, spectrum: NoiseSpectrum) -> float:
@@ -111,13 +106,3 @@ def lasting_sizes(cycles: Cycles, gains: Floats, seen: Bools) -> Floats:
             run = sizes[start:stop]
             run[np.abs(np.log(run / median(run))) < np.log(STEADY)] = median(run)
     return sizes[nearest(cycles.positions, at)[0]]
-
-
-def returning_size(gains: Floats, precisions: Floats) -> float | None:
-    """The size at which a known heart shows in a few beats, or None if it may well not be there."""
-    prior = sum(share / sd * np.exp(-0.5 * (np.log(SIZES) / sd) ** 2) for share, sd in RETURNS)
-    logs = np.log(prior / np.sum(prior)) + SIZES * (precisions @ gains) - SIZES**2 * precisions.sum() / 2
-    posterior = np.exp(logs - logs.max())
-    if logs.max() + np.log(posterior.sum()) < np.log(ODDS):
-        return None
-    return float(posterior @ SIZES / posterior.sum())

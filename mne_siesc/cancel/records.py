@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
-from .._base.recording import Block, Signals
+from .._base.recording import Block, Segment
 from .error.budget import Budget
 from .error.processed import count_repeats, is_rectified, longest_piece
 
@@ -26,13 +26,13 @@ class BlockRecord:
 
     @classmethod
     def of(
-        cls, block: Block, signals: Signals, hearted: Sequence[int], budgets: list[Budget], with_gaps: bool
+        cls, block: Block, segment: Segment, hearted: Sequence[int], budgets: list[Budget], with_gaps: bool
     ) -> "BlockRecord":
         """Describe a block in which the channels ``hearted`` had a heart."""
-        gaps = [block.own_spans(missing) for missing in signals.missing]
+        gaps = [block.own_spans(missing) for missing in segment.missing]
         held = spans.total(spans.within(block.pieces, block.start, block.stop))
         recorded = np.array([held - spans.total(own) for own in gaps])
-        probes = [longest_piece(x, own) for x, own in zip(signals.original, signals.gaps, strict=True)]
+        probes = [longest_piece(x, own) for x, own in zip(segment.original, segment.gaps, strict=True)]
         repeats, rectified = (np.array([test(x) for x in probes]) for test in (count_repeats, is_rectified))
         has_heart = np.array([channel in hearted for channel in range(len(gaps))])
         return cls(block, has_heart, recorded, gaps if with_gaps else [], repeats, rectified, budgets)

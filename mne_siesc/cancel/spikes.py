@@ -1,7 +1,5 @@
 """Pacing spikes: too sharp for the canceller's rate, and on the pacemaker's time and not quite on that of the QRS."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -9,6 +7,7 @@ from .._base.arrays import Floats, Ints
 from .._base.jit import kernel
 from .._base.noise import TINY, median
 from .._base.windows import add_rows, cut_nearest, taper
+from ..model.heart import Spike
 
 # A spike lies between these times from its beat. The same length of time after them shows what chance gives.
 EARLIEST_SECONDS = -0.36
@@ -35,16 +34,6 @@ STRICTNESS = 4.0
 # A beat has a spike if the usual one fits at between these sizes, and with so many times the noise's power.
 SIZES = (0.3, 3.0)
 CLEAR = 16.0
-
-
-@dataclass(frozen=True)
-class Spike:
-    """The pacing spike of one chamber in one channel."""
-
-    lag: int  # how many samples after the beat its middle usually lies
-    before: int  # samples of ``mean`` before that middle
-    mean: Floats  # with its tail
-    shapes: Floats  # (n_shapes, core length) orthonormal, and free of offset and slope
 
 
 def find_spikes(x: Floats, positions: Floats, adult_second: float, clipped: Ints) -> tuple[Floats, list[Spike]]:

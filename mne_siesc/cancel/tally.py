@@ -8,10 +8,10 @@ import numpy as np
 from .._base import spans
 from .._base.arrays import Floats
 from .._base.noise import TINY, median
-from .._base.recording import Signals
+from .._base.recording import Segment
 from .._base.windows import cut_nearest, sum_by_class
 from ..model.beats import Beats
-from ..model.cycles import AFTER_SECONDS, BEFORE_SECONDS
+from ..model.heart import AFTER_SECONDS, BEFORE_SECONDS
 
 # Power is compared over this time around the beats, and around the points half-way between them.
 POWER_SECONDS = 0.1
@@ -29,19 +29,19 @@ class Tally:
         self._counts: Counter[int] = Counter()
         self._ratios = [np.zeros((2, n_channels, 0))]  # input or output, channel, beat
 
-    def add(self, signals: Signals, hearts: dict[int, Floats], beats: Beats) -> None:
+    def add(self, segment: Segment, hearts: dict[int, Floats], beats: Beats) -> None:
         """Count beats of a block, given what was removed from some of its channels."""
         nothing = np.zeros(0)
-        removed = [hearts.get(channel, nothing) for channel in range(len(signals.data))]
+        removed = [hearts.get(channel, nothing) for channel in range(len(segment.data))]
         self._add_templates(removed, beats)
         middles = np.arange(1, len(beats) - 1, len(beats) // ENOUGH_BEATS + 1)
         if not len(middles):
             return
         centres = np.interp((middles + np.array([[-0.5], [0], [0.5]])).ravel(), np.arange(len(beats)), beats.positions)
         ratios = np.empty((2, len(removed), len(middles)))
-        for channel, (x, heart) in enumerate(zip(signals.data, removed, strict=True)):
+        for channel, (x, heart) in enumerate(zip(segment.data, removed, strict=True)):
             decibels = 10 * np.log10(self._power(x, heart, centres) + TINY)
-            decibels[:, spans.contain(signals.gaps[channel], centres)] = np.nan
+            decibels[:, spans.contain(segment.gaps[channel], centres)] = np.nan
             before, at, after = decibels.reshape(2, 3, -1).swapaxes(0, 1)
             # Between two epochs there is a gap, and one side must do.
             between = np.where(np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2))

@@ -1,4 +1,4 @@
-"""Learn a channel's template for each class of beat, or bring back those that were learnt before."""
+"""Learn a channel's template for each class of beat."""
 
 from dataclasses import dataclass, replace
 
@@ -7,14 +7,16 @@ import numpy as np
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
 from .._base.baseline import add_ramps, baseline_knots
+from .._base.filters import convolve
 from .._base.noise import TINY, median
-from .._base.steps import Steps
 from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
 from ..model.beats import ODD, Beats
 from ..model.cycles import Cycles, Lead
+from ..model.gains import returning_gains
+from ..model.heart import Heart
 from .background import Frames, NoiseSpectrum
 from .denoise import denoise
-from .presence import heart_log_odds, lasting_sizes, match, returning_size
+from .presence import heart_log_odds, lasting_sizes, match
 from .shams import covered
 
 # A channel is cleaned from these log-odds of a heart, in nats.
@@ -24,6 +26,10 @@ EDGE_SECONDS = 0.03
 MAX_OWN_SHARE = 0.75
 # A beat shows its size if the lead is learnable this far each way.
 QRS_SECONDS = 0.08
+# From so many beats a class teaches more of its own shape than any other recording can.
+ENOUGH_BEATS = 12
+# However quiet the muscle, a beat's own variation limits its precision to this.
+MOST_PRECISION = 1000.0
 # A known template is corrected by so many beats or more, where they differ from it this much more surely than usual.
 FEWEST_TO_CORRECT = 3
 CORRECTION_CAUTION = 2.0
@@ -40,6 +46,7 @@ class Model:
     cycles: Cycles
     learnable: Ints  # the spans that are recorded, and neither BAD nor in a clipped beat
     templates: Floats  # (n_classes, length)
+    precisions: Floats  # of each, as in `Heart`
     residual: Floats  # the lead less its drift and the templates
     frames: Frames  # of the residual
     spectrum: NoiseSpectrum
@@ -55,7 +62,7 @@ class Residual:
     spectrum: NoiseSpectrum
 
     @classmethod
-    def of(cls, cycles: Cycles, templates: Floats, learnable: Bools, raw: Frames | None = None) -> Steps["Residual"]:
+    def of(cls, cycles: Cycles, templates: Floats, learnable: Bools, raw: Frames | None = None) -> "Residual":
         """Subtract the templates. If they are means of these very beats, ``raw`` has the frames of the lead itself.
 
         Such a mean holds some of each beat's noise, and with few beats nearly all of the quietest one's. What is
@@ -66,7 +73,6 @@ class Residual:
         # With the beats gone, the baseline can be told from their own slow parts.
         knots, length = baseline_knots(residual, lead.recorded, lead.second)
         add_ramps(residual, -knots, length, lead.recorded)
-        yield
         frames = Frames.of(residual, learnable, cycles)
         level = (raw or frames).level
         weights = frames.per_sample(frames.robust_weights(level), learnable)
@@ -81,62 +87,66 @@ class Residual:
         return cls(residual, frames, weights, NoiseSpectrum.of(residual, weights, lead.second, learnt))
 
 
-def learn(lead: Lead, beats: Beats, learnable: Bools) -> Steps[Model | None]:
-    """Average the beats over the learnable samples. There is no model if the channel shows no heart."""
+def learn(lead: Lead, beats: Beats, learnable: Bools, known: Heart | None = None) -> Model | None:
+    """The templates of a channel, or None if it shows no heart.
+
+    Each is what was known of it, at its gain here, plus what the beats surely show beyond that.
+    """
     cycles = Cycles.of(lead, beats)
     reach = lead.samples(QRS_SECONDS)
     runs = spans.runs(learnable)
-    seen = covered(runs, cycles.positions - reach, 2 * reach, 0.8) & (cycles.classes != ODD)
-    if seen.sum() < 2:
+    seen = covered(runs, cycles.positions - reach, 2 * reach, 0.5 if known else 0.8) & (cycles.classes != ODD)
+    if seen.sum() < (1 if known else 2):
         return None
     frames = Frames.of(lead.x, learnable, cycles)
     weights = frames.per_sample(frames.first_weights(cycles.positions[seen]), learnable)
     means, _ = cycles.average(lead.x - cycles.resting_level(weights), weights)
-    yield
-    left = yield from Residual.of(cycles, means, learnable, frames)
-    yield
+    expected = _expected(cycles, known, seen, learnable) if known else np.zeros(means.shape)
+    if known and not expected.any():
+        return learn(lead, beats, learnable)
+    # The mean of a few beats would hold all their noise, and leave none to measure.
+    few = (beats.counts < ENOUGH_BEATS) & expected.any(axis=1)
+    means[few] = expected[few]
+    own_frames = None if few[beats.counts.argmax()] else frames
+    left = Residual.of(cycles, means, learnable, own_frames)
     gains = 1 + match(cycles, left.residual, means, left.spectrum)[0]
-    sizes = lasting_sizes(cycles, gains, seen & (cycles.classes == 0))
+    sizes = lasting_sizes(cycles, gains, seen & (cycles.classes == beats.counts.argmax()))
     if not sizes.all():
-        return (yield from learn(lead, beats[sizes > 0], learnable))
+        return learn(lead, beats[sizes > 0], learnable, known)
     if (sizes != 1).any():
         cycles = replace(cycles, sizes=sizes)
         means = means * median((gains / sizes)[seen])
-        left = yield from Residual.of(cycles, means, learnable, frames)
-    yield
+        left = Residual.of(cycles, means, learnable, own_frames)
     step, totals = cycles.average(left.residual, left.weights)
-    if heart_log_odds(cycles, means + step, totals, left.spectrum) < SURE_OF_HEART:
+    if not known and heart_log_odds(cycles, means + step, totals, left.spectrum) < SURE_OF_HEART:
         return None
-    yield
-    templates = _tapered(denoise(means + step, 1 / totals, left.spectrum, cycles), cycles)
-    return _model(cycles, runs, templates, means, left)
+    prior = expected * few[:, None]
+    caution = np.where(few, np.where(beats.counts < FEWEST_TO_CORRECT, np.inf, CORRECTION_CAUTION), 1)
+    surplus = denoise(means + step - prior, np.minimum(caution, 1e6)[:, None] / totals, left.spectrum, cycles)
+    templates = prior + _tapered(surplus, cycles)
+    add_rows(left.residual, means - templates, cycles.starts, cycles.classes, cycles.sizes)
+    white = np.array([convolve(template, left.spectrum.whitener) for template in templates])
+    precisions = np.minimum((white**2 * totals).sum(axis=1), MOST_PRECISION * beats.counts)
+    return Model(cycles, runs, templates, precisions, left.residual, left.frames, left.spectrum)
 
 
-def recall(lead: Lead, beats: Beats, learnable: Bools, known: Floats, interval: float) -> Steps[Model | None]:
-    """Fit templates that were learnt at a given interval between beats. There is no model if they are not there."""
-    cycles = Cycles.of(lead, beats)
-    reach = lead.samples(QRS_SECONDS)
-    runs = spans.runs(learnable)
-    seen = covered(runs, cycles.positions - reach, 2 * reach, 0.5) & (cycles.classes != ODD)
-    seen &= cycles.classes < len(known)
+def _expected(cycles: Cycles, known: Heart, seen: Bools, learnable: Bools) -> Floats:
+    """The known templates at the rate and the gain of these beats, or zeros if they may well not be there."""
+    lead = cycles.lead
+    templates = np.zeros((cycles.classes.max() + 1, cycles.length))
+    templates[: len(known.templates)] = (
+        _at_rate(known.templates[: len(templates), 0], cycles, known.interval) / lead.unit
+    )
+    seen = seen & templates[cycles.classes].any(axis=1)
     if not seen.any():
-        return None
-    templates = np.zeros((beats.n_classes, cycles.length))
-    templates[: len(known)] = _at_rate(known[: beats.n_classes], cycles, interval)
-    cycles = replace(cycles, sizes=cycles.sizes * _rough_size(cycles, templates, seen))
-    left = yield from Residual.of(cycles, templates, learnable)
+        return 0 * templates
+    rough = _rough_size(cycles, templates, seen)
+    left = Residual.of(cycles, rough * templates, learnable)
     changes, energies = match(cycles, left.residual, templates, left.spectrum)
-    weights = cut_nearest(left.weights, cycles.positions - reach, 2 * reach).mean(axis=1)
-    size = returning_size((cycles.sizes + changes)[seen], (energies * weights)[seen])
-    if size is None:
-        return None
-    cycles = replace(cycles, sizes=np.full(len(beats), size))
-    left = yield from Residual.of(cycles, templates, learnable)
-    step, totals = cycles.average(left.residual, left.weights)
-    counts = np.bincount(cycles.classes + 1)[1:]
-    step[(counts < FEWEST_TO_CORRECT) & templates.any(axis=1)] = 0
-    correction = _tapered(denoise(step, 1 / totals, left.spectrum, cycles, CORRECTION_CAUTION), cycles)
-    return _model(cycles, runs, templates + correction, templates, left)
+    reach = lead.samples(QRS_SECONDS)
+    precisions = energies * cut_nearest(left.weights, cycles.positions - reach, 2 * reach).mean(axis=1) * seen
+    gain, log_ratio = returning_gains(precisions[None] @ (rough + changes), precisions.sum(keepdims=True))
+    return templates * gain * (log_ratio > SURE_OF_HEART)
 
 
 def usual_interval(cycles: Cycles) -> float:
@@ -155,11 +165,6 @@ def _own_share(cycles: Cycles, frames: Frames) -> float:
     ones = np.ones(len(starts))
     totals, squares = (sum_by_class(x, starts, cycles.classes, ones, length) for x in (weights, weights**2))
     return min(float((squares / (totals + TINY)).sum() / (totals.sum() + TINY)), MAX_OWN_SHARE)
-
-
-def _model(cycles: Cycles, learnable: Ints, templates: Floats, rough: Floats, left: Residual) -> Model:
-    add_rows(left.residual, rough - templates, cycles.starts, cycles.classes, cycles.sizes)
-    return Model(cycles, learnable, templates, left.residual, left.frames, left.spectrum)
 
 
 def _tapered(rows: Floats, cycles: Cycles) -> Floats:

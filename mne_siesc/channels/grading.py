@@ -8,9 +8,10 @@ from .._base.arrays import Floats
 from .._base.filters import RESAMPLING_REACH, decimate, interpolate, smooth
 from .._base.noise import TINY
 from .._base.pace import Pace
-from .._base.recording import Signals
+from .._base.recording import Segment
 from ..model.beats import Beats
-from ..model.cycles import AFTER_SECONDS, Lead
+from ..model.cycles import Lead
+from ..model.heart import AFTER_SECONDS
 from .repeating import Parts
 
 MIN_BEATS = 3
@@ -39,9 +40,9 @@ class Grades:
 class Grader:
     """The leads of one block and their common beats. Each window gets templates of its own."""
 
-    def __init__(self, signals: Signals, beats: Beats, pace: Pace) -> None:
-        self.signals, self.beats, self.pace = signals, beats, pace
-        self.leads = [Lead.of(signals, channel, pace, GRADING_SFREQ) for channel in range(len(signals.data))]
+    def __init__(self, segment: Segment, beats: Beats, pace: Pace) -> None:
+        self.segment, self.beats, self.pace = segment, beats, pace
+        self.leads = [Lead.of(segment, channel, pace, GRADING_SFREQ) for channel in range(len(segment.data))]
 
     def grade(self, start: int, stop: int) -> Grades:
         """Grade the leads between two samples of the block."""
@@ -68,7 +69,7 @@ class Grader:
 
     def _above_band(self, start: int, stop: int) -> Floats:
         """The power that decimation hid. An ECG has next to none there."""
-        factor, rows = self.leads[0].factor, self.signals.data[:, start:stop]
+        factor, rows = self.leads[0].factor, self.segment.data[:, start:stop]
         high = [x - interpolate(decimate(x, factor), factor, len(x)) for x in rows - rows.mean(axis=1, keepdims=True)]
         edge = RESAMPLING_REACH * factor
         return np.array([np.mean((x[edge:-edge] / lead.unit) ** 2) for x, lead in zip(high, self.leads, strict=True)])

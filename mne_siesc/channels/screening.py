@@ -1,6 +1,7 @@
 """Score the leads of a whole recording, window by window, and name the bad ones."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,9 +9,8 @@ from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
 from .._base.clipping import clipped_samples
 from .._base.pace import Pace
-from .._base.recording import Recording, Signals, plan_blocks
+from .._base.recording import Block, Recording, Segment, plan_blocks
 from .._base.threads import serial_blas
-from ..beats.method import Method
 from ..model.beats import Beats
 from .annihilator import annihilator_values, below_the_rest
 from .grading import MIN_BEATS, Grader
@@ -63,63 +63,67 @@ class Screening:
         return live & (bad > 0) & (bad >= BAD_SHARE * judged.sum(axis=1))
 
 
-def screen(recording: Recording, method: Method, window: int, kinds: list[str]) -> Screening:
-    """Score windows of ``window`` samples. The last one takes what is left over."""
+def screen(
+    recording: Recording, pace: Pace, find: Callable[[Block], Beats], published: bool, window: int, kinds: list[str]
+) -> Screening:
+    """Score windows of ``window`` samples. The last one takes what is left over.
+
+    ``find`` gives the beats of a block. With ``published``, the paper's values are computed too.
+    """
     starts = np.arange(max(1, round(recording.n_times / window))) * window
     bins, shape = np.column_stack([starts, np.append(starts[1:], recording.n_times)]), (len(kinds), len(starts))
     snr, clarity = np.full((2, *shape), np.nan)
     missing, clips, n_beats = np.ones(shape), np.zeros(shape, dtype=bool), 0
     values: list[Floats] = []  # per beat
     heartbeats: list[Floats] = []  # per block
-    blocks = plan_blocks(recording, method.pace, seams_at=starts)
+    blocks = plan_blocks(recording, pace, seams_at=starts)
     if not blocks:
         # Too little to find beats in, but a flat lead still shows.
-        first = Signals.filled(
+        first = Segment.filled(
             np.array(recording.read(0, min(window, recording.n_times)), dtype=float), recording.sfreq
         )
         missing[:, 0] = _missing(first, 0, first.data.shape[1], clarity[:, 0], kinds)
-    finder, as_ecg = replace(method, name="adaptive"), replace(recording, kinds=frozenset({"ecg"}))
     with serial_blas():
         for block in blocks:
             # The detector works without hum, but the leads are judged with it.
-            beats = finder.detect(finder.load(block, as_ecg)).beats
-            signals = block.load(recording)
-            grader = Grader(signals, beats, method.pace)
+            beats = find(block)
+            segment = block.load(recording)
+            grader = Grader(segment, beats, pace)
             for index in np.flatnonzero((starts >= block.start) & (starts < block.stop)):
                 if parts := [part for _, part in block.overlaps(*bins[index].tolist())]:
                     start, stop = parts[0].start, parts[-1].stop
                     grades = grader.grade(start, stop)
                     snr[:, index], clarity[:, index] = grades.snr, grades.clarity
-                    clips[:, index] = _clipped(signals, start, stop, method.pace)
-                    missing[:, index] = _missing(signals, start, stop, clarity[:, index], kinds)
+                    clips[:, index] = _clipped(segment, start, stop, pace)
+                    missing[:, index] = _missing(segment, start, stop, clarity[:, index], kinds)
             n_beats += len(beats)
             if len(beats) >= MIN_BEATS:
                 heartbeats.append(np.array([heartbeat_ratio(lead, beats) for lead in grader.leads]).T)
-                values += list(_own_values(signals, beats)) if method.name == "paper" else []
+                values += list(_own_values(segment, beats)) if published else []
     snr[missing == 1] = clarity[missing == 1] = np.nan
     annihilator = np.mean(values, axis=0) if values else np.full(len(kinds), np.nan)
     heartbeat, carries = np.mean(heartbeats, axis=0) if heartbeats else np.full((2, len(kinds)), np.nan)
     return Screening(bins, snr, clarity, missing, clips, annihilator, heartbeat, carries > 0.5, n_beats)
 
 
-def _clipped(signals: Signals, start: int, stop: int, pace: Pace) -> Bools:
+def _clipped(segment: Segment, start: int, stop: int, pace: Pace) -> Bools:
     """Which leads lose enough of their peaks to matter."""
     counts = []
-    for x, gaps in zip(signals.data[:, start:stop], signals.gaps, strict=True):
-        rails = x[clipped_samples(x, spans.within(gaps, start, stop) - start, signals.sfreq * pace.scale)]
+    for x, gaps in zip(segment.data[:, start:stop], segment.gaps, strict=True):
+        rails = x[clipped_samples(x, spans.within(gaps, start, stop) - start, segment.sfreq * pace.scale)]
         peaks = rails[np.abs(rails - np.median(x)) > PEAK_SHARE * np.ptp(x)]
         counts.append(np.unique(peaks, return_counts=True)[1].max(initial=0))
     return np.array(counts) >= max(FEWEST_CLIPPED, CLIPPED_SHARE * (stop - start))
 
 
-def _missing(signals: Signals, start: int, stop: int, clarity: Floats, kinds: list[str]) -> Floats:
-    shares = np.array([spans.total(spans.within(gaps, start, stop)) for gaps in signals.gaps]) / (stop - start)
-    sizes, same = signals.data[:, start:stop].std(axis=1), np.equal.outer(kinds, kinds)
+def _missing(segment: Segment, start: int, stop: int, clarity: Floats, kinds: list[str]) -> Floats:
+    shares = np.array([spans.total(spans.within(gaps, start, stop)) for gaps in segment.gaps]) / (stop - start)
+    sizes, same = segment.data[:, start:stop].std(axis=1), np.equal.outer(kinds, kinds)
     largest = (same * np.where(clarity >= NOISY_DB, sizes, 0)).max(axis=1)
     return np.where((sizes < FLAT_RATIO * largest) & ~(clarity >= NOISY_DB), 1.0, shares)
 
 
-def _own_values(signals: Signals, beats: Beats) -> Floats:
+def _own_values(segment: Segment, beats: Beats) -> Floats:
     """The published values at the beats that have a neighbour on each side, outside BAD spans."""
-    values = annihilator_values(signals.data, beats.positions)
-    return values[1:-1][~spans.contain(signals.suspect, beats.positions[1:-1])]
+    values = annihilator_values(segment.data, beats.positions)
+    return values[1:-1][~spans.contain(segment.suspect, beats.positions[1:-1])]

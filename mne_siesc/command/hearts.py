@@ -9,9 +9,9 @@ from mne.io import BaseRaw
 
 from .._base.checks import plain
 from .._base.log import log_level
-from ..cancel.pooling import Part
+from .._base.recording import Recording
 from ..raw.heart import HeartModel, heart_model, read_heart
-from ..raw.learn import is_shown_in, learn_from_parts, part_of
+from ..raw.learn import learn_from_parts, to_learn_from
 from ..raw.subtract import Request
 from .arguments import Mistake, one_line
 from .job import Job, at_its_rates, collecting_warnings, open_source, subtracted
@@ -98,41 +98,20 @@ def _montages(jobs: list[Job]) -> list[tuple[Request, list[Job]]]:
 
 def _learn(wanted: Request, jobs: list[Job], name: str) -> HeartModel | None:
     """Edited tables count only if the signals show no heart, so that an edit in one file changes no other."""
-    heart = _heart_of_most(wanted, jobs, name)
+    heart = learn_from_parts(_parts(wanted, jobs), wanted, name)
     if not heart.heart_found.any():
         edited = [job for job in jobs if job.options.beats_from]
-        heart = learn_from_parts((part for _, part in _parts(wanted, edited, with_table=True)), wanted, name)
+        heart = learn_from_parts(_parts(wanted, edited, with_table=True), wanted, name)
     return heart if heart.heart_found.any() else None
 
 
-def _heart_of_most(wanted: Request, jobs: list[Job], name: str) -> HeartModel:
-    """Another person's file would pass as one more shape of beat, or with a stronger heart take the place of ours."""
-
-    def learnt(some: list[Job]) -> HeartModel:
-        return learn_from_parts((part for _, part in _parts(wanted, some)), wanted, name)
-
-    def showing(heart: HeartModel) -> list[Job]:
-        return [job for job, part in _parts(wanted, jobs) if is_shown_in(heart, part)]
-
-    heart = learnt(jobs)
-    if len(jobs) == 1 or not heart.heart_found.any():
-        return heart
-    own = showing(heart)
-    others = [job for job in jobs if not any(job is one for one in own)]
-    if len(others) > len(own) and len(showing(rival := learnt(others))) > len(own):
-        return rival
-    if others and own and len(heart.templates) > 1 and (pure := learnt(own)).heart_found.any():
-        return pure
-    return heart
-
-
-def _parts(wanted: Request, jobs: list[Job], with_table: bool = False) -> Iterator[tuple[Job, Part]]:
+def _parts(wanted: Request, jobs: list[Job], with_table: bool = False) -> Iterator[Recording]:
     """One file is opened at a time. One with a faulty table is left out."""
     for job in jobs:
         stop_if_told()
         with suppress(Mistake):
             raw, own = next((raw, own) for raw, own in _requests(job, with_table) if own.covers(wanted))
-            yield job, part_of(raw, replace(wanted, given=own.given))
+            yield to_learn_from(raw, replace(wanted, given=own.given))
 
 
 def _requests(job: Job, with_table: bool) -> list[tuple[BaseRaw, Request]]:

@@ -28,9 +28,8 @@ from .options import Options
 from .outputs import Output, beat_table, write_beats, write_heart, write_page
 from .paths import SUFFIXES, heart_paths
 from .provenance import digests_of
-from .requests import own_requests, requests_with
+from .requests import own_requests, requests_with, with_persons_heart
 from .stopping import stop_if_told
-from .strangers import as_persons
 from .writing import rehearse, require_replaceable, signed
 
 # A recording with more values than this is cleaned as it is written, a block at a time.
@@ -146,7 +145,9 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
     if is_told_heart:
         requests = requests_with(job.hearts, opened, options, job.source)
     else:
-        requests = own_requests(opened, options, job.source)
+        requests = [
+            (raw, with_persons_heart(job.hearts, own)) for raw, own in own_requests(opened, options, job.source)
+        ]
     hearts_to = heart_paths(job.output.parent, job.heart_stem, len(requests) * bool(job.heart_stem))
     inputs = [job.source, *job.inputs, *read]
     if job.run:
@@ -158,10 +159,7 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
         require_replaceable(target, inputs, job.overwrite)
         rehearse(target)
 
-    clean = partial(subtracted, opened, n_jobs=job.n_jobs)
-    if not is_told_heart:
-        clean = partial(as_persons, clean, job.person, job.hearts, options)
-    cleaned, done = zip(*(clean(raw, request) for raw, request in requests), strict=True)
+    cleaned, done = zip(*(subtracted(opened, raw, request, job.n_jobs) for raw, request in requests), strict=True)
     fits = [fit_of(each) for each in done]
     stop_if_told()
     if job.writes_output:

@@ -9,9 +9,9 @@ from mne.io import BaseRaw
 from .._base.arrays import Floats, Ints
 from .._base.log import quiet, warn
 from .._base.names import listed
-from ..beats.method import Method
 from ..files.bids.sidecars import Tsv, sidecars_of, suffix_of
 from ..files.opened import Opened
+from ..pipeline.method import Method
 from ..raw.events import si_find_events
 from ..raw.heart import HeartModel, request_with
 from ..raw.subtract import Request
@@ -19,9 +19,6 @@ from .arguments import Mistake
 from .channels import by_rate, choose
 from .onsets import NUMBER, read_onsets
 from .options import Options
-
-# From this length on, for an adult, an ECG lead places the beats better than a heart that was learnt elsewhere.
-LEAD_SECONDS = 20.0
 
 Requests = list[tuple[BaseRaw, Request]]  # each Raw that has channels to clean, with how to clean them
 
@@ -33,8 +30,7 @@ def own_requests(opened: Opened, options: Options, source: Path) -> Requests:
         sfreq = raw.info["sfreq"]
         method = Method.checked(options.method, options.heart_rate, None, sfreq, options.expect_heart)
         if onsets is not None:
-            is_brief = method.name != "paper" and raw.n_times < method.pace.min_seconds * sfreq
-            request = Request(names, replace(method, expect_heart=is_brief), given=_as_samples(onsets, raw))
+            request = Request(names, method, given=_as_samples(onsets, raw))
         elif options.ecg_ch and options.ecg_ch not in raw.ch_names:
             request = Request(names, method, given=_as_samples(_onsets_in_lead(opened, options), raw))
         else:
@@ -64,16 +60,14 @@ def requests_with(hearts: tuple[HeartModel, ...], opened: Opened, options: Optio
     return sorted(requests, key=lambda pair: places[id(pair[0])])
 
 
-def with_persons_heart(hearts: tuple[HeartModel, ...], raw: BaseRaw, own: Request, options: Options) -> Request | None:
-    """The request that uses the person's heart in place of a file's ``own``, if there is one for its channels."""
-    if options.ecg_ch and raw.n_times > LEAD_SECONDS * own.method.pace.scale * raw.info["sfreq"]:
-        return None
+def with_persons_heart(hearts: tuple[HeartModel, ...], own: Request) -> Request:
+    """A file's ``own`` request, which also knows the person's heart if there is one for its channels."""
     for heart in hearts:
         if set(heart.ch_names) == set(own.names):
-            request = request_with(heart, own.names, own.given if options.beats_from else None)
+            request = replace(request_with(heart, own.names, own.given), ecg_ch=own.ecg_ch)
             if request.covers(own):
                 return request
-    return None
+    return own
 
 
 def _tell_of_channels_left(opened: Opened, cleaned: list[str]) -> None:

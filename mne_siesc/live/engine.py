@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.pace import Pace
-from ..cancel.heart import Heart
+from ..model.heart import Heart
 from .delay_line import Line, give_out, take_in
 from .learner import MEMORY_SECONDS, Learner
 from .ticks import KNOTS, Ticks
@@ -17,19 +17,18 @@ SETTLED_SECONDS = 0.5
 LOST_SECONDS = 5.0
 # New knowledge waits until no wave is under way, but no longer than this.
 PATIENCE_SECONDS = 2.0
-# One step of learning is taken in each hop for so many channels.
-CHANNELS_PER_STEP = 8
-# A hop that has run more Kalman filters than this leaves the step to the next, but one hop in so many never does.
-BUSY = 200
-REGARDLESS = 8
 
 
 class Engine:
-    """Subtracts the mean heart under what it knows, while it learns afresh a step at a time."""
+    """Subtracts the mean heart under what it knows, while it learns afresh."""
 
-    def __init__(self, sfreq: float, n_channels: int, pace: Pace, delay: int, known: Heart | None = None) -> None:
+    def __init__(
+        self, sfreq: float, n_channels: int, pace: Pace, delay: int, known: Heart | None = None, origin: int = 0
+    ) -> None:
         self.ticks = ticks = Ticks.of(pace, sfreq)
-        self.now = 0  # samples taken in
+        self.origin = origin  # the sample of the stream at which it began
+        self.now = 0  # samples taken in since
+        self._last_event = -np.inf
         self.tracker: Tracker | None = None
         self.confirmed: list[int] = []  # beats, for the caller to take
         self.losses: list[int] = []  # the last clear sample before each loss of the heart, likewise
@@ -43,7 +42,7 @@ class Engine:
         self._usable = np.zeros(self._history.shape, dtype=bool)
         self._knots = np.zeros((hop + 1, n_channels, KNOTS))
         self.learner = Learner(ticks, self._history, known)
-        if known is not None:
+        if known:
             self._learn(0)
 
     def push(self, chunk: Floats, learning: bool = True) -> Floats:
@@ -73,17 +72,14 @@ class Engine:
     def _confirm(self, tick: int) -> None:
         """Report the beat that has just ended, if one has."""
         event = self.tracker.ended_beat(tick) if self.tracker else None
-        events = self.learner.events
-        if event is None:
-            return
-        if not events or event - events[-1] > self.ticks.pace.refractory_seconds * self.ticks.sfreq:
-            events.append(event)
-            self.confirmed.append(self.ticks.to_sample(event))
+        if event is not None and event - self._last_event > self.ticks.refractory:
+            self._last_event = event
+            self.confirmed.append(self.origin + self.ticks.to_sample(event))
 
     def _let_go(self, tick: int) -> None:
         """Stop subtracting a heart that has not been seen for too long."""
         if self.tracker and tick - self.tracker.last_clear > self.ticks.samples(LOST_SECONDS):
-            self.losses.append(self.ticks.to_sample(self.tracker.last_clear))
+            self.losses.append(self.origin + self.ticks.to_sample(self.tracker.last_clear))
             self.learner.forget(self.tracker.last_clear, tick)
             self.tracker = None
             self.lost = True
@@ -93,9 +89,7 @@ class Engine:
         """Learn on, or take up what has been learnt."""
         learner = self.learner
         if learner.learnt is None:
-            busy = self.tracker and self.tracker.load > BUSY and self.now // self._hop % REGARDLESS
-            for _ in range(0 if busy else -(-len(self._history) // CHANNELS_PER_STEP)):
-                learner.step(tick)
+            learner.step(tick)
         elif self.tracker is None:
             self.tracker = Tracker(learner.take(), self.ticks, self._history, self._usable, tick)
             self.lost = False

@@ -1,77 +1,69 @@
-"""When a stream learns from its recent past, how far back, and in which channels."""
+"""When a stream looks at its recent past, how far back, and what it keeps of the heart."""
 
-from collections import deque
-from itertools import islice
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.steps import Steps
 from ..beats.concerns import DOUBTFUL, contenders
-from ..cancel.heart import Heart
+from ..beats.landmark import NEAR_SECONDS
+from ..model.heart import Heart, pooled_hearts
 from .learning import Finding, Knowledge, learn
 from .ticks import Ticks, latest
 
-# The times are for an adult. The first look is at this much, for in less a stimulator passes for a heart, and later
-# ones at no more than this. With a known heart, it takes only enough to show the noise.
+# The times are for an adult. The first look is at this much, for in less a stimulator passes for a heart.
 FIRST_LOOK_SECONDS = 4.0
-MEMORY_SECONDS = 30.0
+# With a known heart, it takes only enough to show the noise.
 KNOWN_LOOK_SECONDS = 2.5
+# No look goes further back than this.
+MEMORY_SECONDS = 30.0
 # A heart that has just come back needs a short look, and a faint one a long look, which one try in so many takes.
 SHORT_LOOK_SECONDS = 6.0
 LONG_LOOKS = 3
-# After a look the engine rests for so many times as long as that took, but no longer than this share of the time
-# that it learnt from. After one that failed, it rests for this time.
-REST = 2.0
-RENEWAL = 0.2
+# The next look comes after this share of the time that the last one saw, or after this time if that found nothing.
+RENEWAL = 0.12
 RETRY_SECONDS = 0.5
-# Beats are sought in as many channels as hold this much signal together, which keeps each step short.
-DETECTED_SECONDS = 60.0
-MOST_DETECTED = 8
-# One channel will do while its QRS has this energy, in units of the variance of its whitened noise.
-PLAIN = 300.0
+# A look is taken up this long after it began, for each so many channels. That is several times what its thread needs.
+LOOK_SECONDS = 0.3
+LOOK_CHANNELS = 4
 # The heart is in doubt once so many more looks have doubted it than not. One look alone does not end a lasting doubt.
 DOUBTS = 3
 
 
-class Task:
-    """One run of `learn`. A generator cannot be pickled, so its copy takes the same steps again."""
+class Look:
+    """One run of `learn`, in a thread of its own. A copy holds its result."""
 
     def __init__(self, *arguments: Any) -> None:
-        self._arguments = arguments
-        self._taken = 0
-        self._steps: Steps[Finding | None] = learn(*arguments)
+        worker = ThreadPoolExecutor(1)
+        self.future: Future[Finding | None] = worker.submit(learn, *arguments)
+        worker.shutdown(wait=False)
 
-    def __next__(self) -> None:
-        next(self._steps)
-        self._taken += 1
+    def __getstate__(self) -> tuple[Finding | None]:
+        return (self.future.result(),)
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...], tuple[int]]:
-        return Task, self._arguments, (self._taken,)
-
-    def __setstate__(self, state: tuple[int]) -> None:
-        self._taken = state[0]
-        deque(islice(self._steps, self._taken), maxlen=0)
+    def __setstate__(self, state: tuple[Finding | None]) -> None:
+        self.future = Future()
+        self.future.set_result(*state)
 
 
 class Learner:
-    """Learns from the ring ``history``, a step at a time. It looks for the ``known`` heart first, if there is one."""
+    """Learns from the ring ``history``. Each look is taken up at a fixed tick, so a replay gives the same output."""
 
     def __init__(self, ticks: Ticks, history: Floats, known: Heart | None) -> None:
         self.ticks = ticks
         self.history = history
         self.known = known
-        self.learnt = None if known is None else Knowledge.from_heart(known, ticks)
+        self.learnt = Knowledge.from_heart(known, ticks) if known else None  # for the engine to take
         self.learnt_at = 0
-        self.heart = known  # the latest that was taken up
-        self.events: deque[float] = deque(maxlen=200)  # the stream's latest beats, in ticks
+        self.heart: Heart | None = None  # the sum of what the looks have shown
         self.second_rhythm: float | None = None  # the rate a minute of what the last look could have taken instead
-        self._task: Task | None = None
-        self._ranked = np.arange(len(history))  # the channels, the most promising first
-        self._due = ticks.samples(FIRST_LOOK_SECONDS if known is None else KNOWN_LOOK_SECONDS)
-        self._earliest = self._looked_from = self._looked_to = self._failures = self._doubts = 0
-        self._knows = self._plain = False
+        self._look: Look | None = None
+        self._due = ticks.samples(KNOWN_LOOK_SECONDS if known else FIRST_LOOK_SECONDS)
+        self._looked = range(0)
+        self._earliest = self._pooled_to = self._failures = self._doubts = 0
+        self._locked = bool(known)
 
     @property
     def in_doubt(self) -> bool:
@@ -79,66 +71,65 @@ class Learner:
         return self._doubts >= DOUBTS
 
     def step(self, tick: int) -> None:
-        """Take one step, if any is due."""
-        if self._task is None:
-            if tick >= self._due and self.learnt is None:
-                self._begin(tick)
+        """Begin a look, or end one, if that is due."""
+        if tick < self._due:
             return
-        try:
-            next(self._task)
-        except StopIteration as done:
-            self._task = None
+        if self._look is None:
+            self._begin(tick)
+            return
+        finding = self._look.future.result()
+        self._look = None
+        if finding is None:
+            self._failures += 1
+            self._due = tick + self.ticks.samples(RETRY_SECONDS)
+        else:
+            self._note(finding)
             self.learnt_at = tick
-            rest = min(REST * (tick - self._looked_to), RENEWAL * (self._looked_to - self._looked_from))
-            if done.value is None:
-                self._failures = self._failures + 1
-                rest = self.ticks.samples(RETRY_SECONDS)
-            else:
-                self._note(done.value)
-            self._due = tick + round(rest)
+            self._due = tick + round(RENEWAL * len(self._looked))
 
     def take(self) -> Knowledge:
         """Hand over what has been learnt."""
-        assert self.learnt is not None
         knowledge = self.learnt
+        assert knowledge is not None
         self.learnt = None
-        self._failures = 0
-        if not self._knows:
-            self._knows = True
-            self._earliest = self._looked_from
-        clearest = knowledge.heart.channels.tolist()
-        self.heart = knowledge.learnt
-        self._plain = (knowledge.heart.white_templates[clearest[0], 0] ** 2).sum() > PLAIN
-        self._ranked = np.array(clearest + [row for row in self._ranked.tolist() if row not in clearest])
         return knowledge
 
     def forget(self, before: int, tick: int) -> None:
         """Start again at once, and learn nothing from before a tick."""
-        self._task = self.learnt = None
-        self._knows = False
+        self._look = self.learnt = None
+        self._locked = False
         self._earliest = before
         self._due = tick
-        self._failures = 0
-        self._doubts = 0
-        self.events.clear()
-
-    def _note(self, finding: Finding) -> None:
-        self.learnt = finding.knowledge
-        self.second_rhythm = next(iter(contenders(finding.detection)), None)
-        doubted = finding.detection.score < DOUBTFUL or self.second_rhythm is not None
-        self._doubts = min(self._doubts + 1, DOUBTS + 1) if doubted else max(self._doubts - 1, 0)
+        self._failures = self._doubts = 0
 
     def _begin(self, tick: int) -> None:
         count = min(tick - self._earliest, self.history.shape[1])
-        if not self._knows and self._failures % LONG_LOOKS != LONG_LOOKS - 1:
+        if not self._locked and self._failures % LONG_LOOKS != LONG_LOOKS - 1:
             count = min(count, self.ticks.samples(SHORT_LOOK_SECONDS))
-        n_detecting = min(self.ticks.samples(DETECTED_SECONDS) // count, MOST_DETECTED)
-        if self._knows and self._plain and not self._failures:
-            n_detecting = 1
-        # The heart may be in channels that were not looked at. Every other try keeps to the best.
-        passed = 0 if self._failures % 2 == 0 else (self._failures + 1) // 2 * n_detecting
-        detecting = np.roll(self._ranked, -passed)[:n_detecting]
-        self._looked_from = tick - count
-        self._looked_to = tick
-        reported = np.array(self.events) - self._looked_from
-        self._task = Task(latest(self.history, tick, count), self.ticks, detecting, reported, self.known)
+        self._looked = range(tick - count, tick)
+        self._look = Look(latest(self.history, tick, count), self.ticks, self.known)
+        self._due = tick + round(LOOK_SECONDS * self.ticks.sfreq * max(len(self.history) / LOOK_CHANNELS, 1))
+
+    def _note(self, finding: Finding) -> None:
+        self.learnt = finding.knowledge
+        self._failures = 0
+        if not self._locked:
+            self._locked = True
+            self._earliest = self._looked.start
+        self.second_rhythm = next(iter(contenders(finding.detection)), None)
+        doubted = finding.detection.log_odds < DOUBTFUL or self.second_rhythm is not None
+        self._doubts = min(self._doubts + 1, DOUBTS + 1) if doubted else max(self._doubts - 1, 0)
+        self._pool(finding.heart, finding.knowledge.heart.events)
+
+    def _pool(self, heart: Heart, events: Floats) -> None:
+        """Add a look's heart for the beats that no look has counted, and move its events to the earlier landmarks."""
+        share = 1.0
+        if self.heart and (pairing := self.heart.recognise(heart)).known[0]:
+            share = min((self._looked.stop - self._pooled_to) / len(self._looked), 1)
+            lags = pairing.lags[: len(events)]
+            events += np.where(np.abs(lags) > self.ticks.samples(NEAR_SECONDS), lags, 0)
+        else:
+            self.heart = None
+        n_beats = np.rint(share * heart.n_beats).astype(np.int64)
+        self.heart = pooled_hearts(self.heart, replace(heart, precisions=share * heart.precisions, n_beats=n_beats))
+        self._pooled_to = self._looked.stop

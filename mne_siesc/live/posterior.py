@@ -17,7 +17,7 @@ from .._base.jit import kernel
 from .ticks import KNOTS
 
 # Noise has Student's t distribution with so many degrees of freedom: motor units and pops make its tails heavy.
-FREEDOM = 6.0
+DEGREES_OF_FREEDOM = 6.0
 # This share of its variance follows within a few ticks, as a twitch needs. The rest follows a breath.
 FAST_SHARE = 0.4
 # In one tick the slow part heeds no more than this many times itself, so that a spike is soon forgotten.
@@ -466,7 +466,7 @@ def _variance(slow: float, fast: float) -> float:
 @kernel
 def _given(error: float, level: float, doubt: float) -> float:
     """The noise's variance in one tick, given its error. An outlier is taken for loud noise, and so moves little."""
-    return level * (FREEDOM + error**2 / (level + doubt)) / (FREEDOM + 1)
+    return level * (DEGREES_OF_FREEDOM + error**2 / (level + doubt)) / (DEGREES_OF_FREEDOM + 1)
 
 
 @kernel
@@ -482,7 +482,7 @@ def _follow(
 @kernel
 def _score(error: float, variance: float) -> float:
     """The log-likelihood of an error, less a constant."""
-    return -0.5 * np.log(variance * (1 + error**2 / (FREEDOM * variance)) ** (int(FREEDOM) + 1))
+    return -0.5 * np.log(variance * (1 + error**2 / (DEGREES_OF_FREEDOM * variance)) ** (int(DEGREES_OF_FREEDOM) + 1))
 
 
 @kernel

@@ -8,7 +8,6 @@ from scipy.linalg import toeplitz
 from .._base.arrays import Bools, Floats
 from .._base.filters import convolve, smooth
 from .._base.noise import TINY, median
-from .._base.steps import Steps
 from .._base.windows import add_rows, cut, cut_nearest, slope, taper
 from ..model.beats import Beats
 from ..model.noise import autoregressive, quiet_spectrum
@@ -57,16 +56,14 @@ class Noise:
     recorded: Bools
 
     @classmethod
-    def of(cls, rest: Floats, steady: Floats, recorded: Bools, beats: Beats, ticks: Ticks) -> Steps["Noise"]:
+    def of(cls, rest: Floats, steady: Floats, recorded: Bools, beats: Beats, ticks: Ticks) -> "Noise":
         """Whiten to a typical variance of 1 the ``rest`` and the ``steady`` lines and clocks, which come with it."""
         near = np.zeros(len(rest))
         reach = ticks.samples(NEAR_SECONDS)
         window = taper(2 * reach, reach // 2, reach // 2)[None]
         add_rows(near, window, np.rint(beats.positions) - reach, np.zeros_like(beats.classes))
         noise = rest + steady - VARIATION * near * in_qrs_band(rest, ticks)
-        yield
         whitener = _whitener(noise, ticks)
-        yield
         white = convolve(rest + steady, whitener)
         scale = 1 / (1.5 * median(np.abs(white[recorded][::4])) + 1e-6 * np.ptp(rest) + TINY**0.25)
         return cls(whitener * scale, white * scale, recorded)
@@ -100,7 +97,7 @@ class ChannelPrior:
 
 def learn_channel_prior(
     templates: Floats, lead_in: int, beats: Beats, noise: Noise, ticks: Ticks, sizes: Floats | float = 1.0
-) -> Steps[ChannelPrior]:
+) -> ChannelPrior:
     """Measure how a source varies in one channel, from which its templates were subtracted at these ``sizes``."""
     starts = beats.positions - ticks.before
     ages = slice(lead_in, lead_in + ticks.length)
@@ -113,9 +110,8 @@ def learn_channel_prior(
     whitening = toeplitz(noise.whitener[: ticks.length], np.zeros(ticks.length))
     shapes = np.empty((len(templates), ticks.length, N_SHAPES))
     for label, template in enumerate(templates):
-        yield
         own = whole & (beats.classes == label)
-        shapes[label] = yield from learn_shapes(template[ages], whitening, rows[own], variances[own], ticks)
+        shapes[label] = learn_shapes(template[ages], whitening, rows[own], variances[own], ticks)
     misfit = MISFIT * np.array([smooth(x**2, ticks.samples(MISFIT_SECONDS)) for x in white_templates])
     return ChannelPrior(templates, shapes, white_templates, whitening @ shapes, misfit)
 

@@ -7,7 +7,6 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.filters import smooth
 from .._base.noise import TINY
-from .._base.steps import Steps
 from .._base.windows import slope, taper
 from .ticks import Ticks
 
@@ -39,7 +38,7 @@ ROUNDS = 2
 WHITE_SHARE = 0.1
 
 
-def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, ticks: Ticks) -> Steps[Floats]:
+def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, ticks: Ticks) -> Floats:
     """The shapes, (n_ticks, N_SHAPES), each as large as its SD.
 
     ``rows`` are the class's beats less their template ``qrs``, times the matrix ``whitening``, and ``noise`` is the
@@ -48,8 +47,7 @@ def learn_shapes(qrs: Floats, whitening: Floats, rows: Floats, noise: Floats, ti
     fade = taper(len(qrs), ticks.samples(FADE_SECONDS), ticks.samples(FADE_SECONDS))
     rise = np.gradient(qrs) * (1 - fade) + slope(qrs) * fade
     likely = _likely_shapes(qrs, rise, ticks.second) * fade[:, None] * np.sqrt(1 + FEW_BEATS / max(1, len(rows)))
-    shapes = (yield from _refit(likely, whitening, rows, noise)) if len(rows) > 1 else likely
-    yield
+    shapes = (_refit(likely, whitening, rows, noise)) if len(rows) > 1 else likely
     shift = ticks.spacing / np.sqrt(12)
     mistimed = np.column_stack([shift * rise, 0.5 * shift**2 * np.gradient(rise)]) * fade[:, None]
     shapes = np.hstack([shapes, mistimed])
@@ -74,7 +72,7 @@ def _likely_shapes(qrs: Floats, rise: Floats, second: float) -> Floats:
     return np.column_stack([GAIN_SD * qrs, WIDTH_SD * times * rise, 0.1 * rise, free])
 
 
-def _refit(likely: Floats, whitening: Floats, rows: Floats, noise: Floats) -> Steps[Floats]:
+def _refit(likely: Floats, whitening: Floats, rows: Floats, noise: Floats) -> Floats:
     """Fit the covariance of the shapes' amounts by expectation and maximisation: first its size, and then all of it."""
     white = whitening @ likely
     energies, turn = np.linalg.eigh(white.T @ white)
@@ -85,7 +83,6 @@ def _refit(likely: Floats, whitening: Floats, rows: Floats, noise: Floats) -> St
         totals = size * energies + noise[:, None]
         determined = (size * energies / totals).sum()
         size = (((size * along / totals) ** 2).sum() + PRIOR_AMOUNTS) / (determined + PRIOR_AMOUNTS)
-    yield
     believed = size * np.eye(len(energies))
     root = WIDE * np.sqrt(believed)
     for _ in range(ROUNDS):

@@ -10,6 +10,8 @@ from .._base.arrays import Bools, Floats, Ints
 ODD = -1
 # Beyond the end of any recording, in samples. Unlike inf, it can be subtracted from itself.
 FAR = 1e12
+# Steps of this ratio spread a selection evenly, and fall into step with neither breaths nor a pattern of beats.
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,23 @@ class Beats:
 
     def ranked(self, fewest: int) -> "Beats":
         """Number the classes by falling size. Those with under ``fewest`` beats become odd."""
-        counts = np.bincount(self.classes[self.classes != ODD], minlength=1)
+        counts = self.counts
         rank = np.argsort(np.argsort(-counts, kind="stable"))
         return self.relabelled(np.append(np.where(counts >= fewest, rank, ODD), ODD)[self.classes])
+
+    def apart(self, least: float) -> "Beats":
+        """Without the beats that follow another within ``least`` samples."""
+        return self[np.diff(self.positions, prepend=-np.inf) > least]
+
+    def sample(self, most: int) -> Ints:
+        """The indices of up to about ``most`` beats of each class, spread over the time."""
+        steps = np.append(self.counts // most + 1, 1)
+        return np.flatnonzero(np.arange(len(self)) * GOLDEN % 1 * steps[self.classes] < 1)
+
+    @property
+    def counts(self) -> Ints:
+        """How many beats each class has."""
+        return np.bincount(self.classes - ODD)[1:]
 
     @property
     def n_classes(self) -> int:

@@ -11,13 +11,12 @@ from .._base.baseline import add_ramps, baseline_knots
 from .._base.filters import decimate
 from .._base.noise import TINY, median
 from .._base.pace import Pace
-from .._base.recording import Signals
+from .._base.recording import Segment
 from .._base.windows import add_rows, cut_nearest, sum_by_class, taper
 from .beats import Beats
+from .heart import AFTER_SECONDS, BEFORE_SECONDS
 
-# Room for a long PR interval, and for the T wave of a slow heart.
-BEFORE_SECONDS = 0.34
-AFTER_SECONDS = 0.55
+# A template fades in and out over these times.
 RISE_SECONDS = 0.06
 FALL_SECONDS = 0.12
 # A beat's claim on the far end of its window, and on its own QRS, which no neighbour's template may share.
@@ -39,9 +38,9 @@ class Lead:
     unit: float
 
     @classmethod
-    def of(cls, signals: Signals, channel: int, pace: Pace, adult_sfreq: float) -> "Lead":
+    def of(cls, segment: Segment, channel: int, pace: Pace, adult_sfreq: float) -> "Lead":
         """Decimate a channel to about the rate ``adult_sfreq``, for an adult."""
-        return cls.of_samples(signals.data[channel], signals.gaps[channel], signals.sfreq, pace, adult_sfreq)
+        return cls.of_samples(segment.data[channel], segment.gaps[channel], segment.sfreq, pace, adult_sfreq)
 
     @classmethod
     def of_samples(cls, x: Floats, gaps: Ints, sfreq: float, pace: Pace, adult_sfreq: float) -> "Lead":

@@ -1,9 +1,46 @@
 """How alike two waves are, at the lag that suits them best."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Bools, Floats, Ints
 from .._base.jit import summing_kernel
+from .._base.noise import TINY
+from .beats import ODD, Beats
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Where each of some classes goes among known ones. Those of a new shape are numbered after them."""
+
+    labels: Ints
+    lags: Floats  # how far the known landmark lies after each class's own
+    known: Bools
+
+    @classmethod
+    def of(cls, correlations: Floats, lags: Floats, least: float) -> "Pairing":
+        """Each class in turn takes the best known one that is still free. The arrays are (n_classes, n_known)."""
+        n_classes, n_known = correlations.shape
+        labels = np.full(n_classes, ODD)
+        for label, row in enumerate(correlations.copy()):
+            row[labels[labels != ODD]] = 0
+            labels[label] = row.argmax() if row.max() > least else ODD
+        known = labels != ODD
+        return cls(
+            np.where(known, labels, n_known + np.cumsum(~known) - 1), lags[range(n_classes), labels] * known, known
+        )
+
+    def apply(self, beats: Beats) -> Beats:
+        """Beats of those classes in the known ones, and on their landmarks."""
+        moved = beats.moved(beats.positions + np.append(self.lags, 0)[beats.classes])
+        return Beats.merged(moved.relabelled(np.append(self.labels, ODD)[beats.classes]))
+
+
+def resemblance(rows: Floats, shapes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """`best_lags` with each channel at a gain of its own, and counting by its weight."""
+    rows, shapes = (x * np.sqrt(weights / (np.einsum("kcl,kcl->kc", x, x) + TINY))[..., None] for x in (rows, shapes))
+    return best_lags(rows, shapes)
 
 
 def best_lags(rows: Floats, shapes: Floats) -> tuple[Floats, Floats]:

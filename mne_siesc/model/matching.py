@@ -10,7 +10,7 @@ from .._base.jit import kernel
 from .noise import Whitened
 
 # The independent values in a matched window. Fewer than its samples, since EMG is spikier than Gaussian noise.
-FREEDOM = 40.0
+DEGREES_OF_FREEDOM = 40.0
 # The SD of the log of a beat's size about its template's. This often, and in any stray wave, it is the wide one.
 GAIN_SD = 0.25
 WIDE_GAIN_SD = 1.0
@@ -42,6 +42,11 @@ class Candidates:
 
     def __getitem__(self, which: Bools | Ints) -> "Candidates":
         return Candidates(*(values[which] for values in vars(self).values()))
+
+    @property
+    def variances(self) -> Floats:
+        """Of each position, in samples squared."""
+        return self.widths**2 / (2 * np.pi)
 
     @classmethod
     def merged(cls, *parts: "Candidates") -> "Candidates":
@@ -76,7 +81,7 @@ def find_candidates(white: Whitened, shapes: Floats) -> Candidates:
     parts = []
     (_, n_times) = white.signal.shape
     found = np.empty((4, n_times // 2 + 1))
-    freedom = min(FREEDOM, 0.9 * shapes.shape[2])
+    freedom = min(DEGREES_OF_FREEDOM, 0.9 * shapes.shape[2])
     for label, channels in enumerate(shapes):
         sizes = np.einsum("cl,cl->c", channels, channels)
         used = np.flatnonzero(sizes)

@@ -10,7 +10,7 @@ from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import decimate
 from .._base.noise import median
 from .._base.pace import Pace
-from .._base.recording import Signals
+from .._base.recording import Segment
 from .timebase import TimeBase
 
 
@@ -61,6 +61,7 @@ class Slopes:
 
     data: Floats  # (n_channels, n_times), zero in gaps
     support: Support
+    units: Floats  # what each channel was divided by
 
     @property
     def base(self) -> TimeBase:
@@ -74,14 +75,15 @@ class Slopes:
 
     def without(self, waves: Floats) -> "Slopes":
         """The same, less something in each channel."""
-        return Slopes(self.data - waves, self.support)
+        return replace(self, data=self.data - waves)
 
     def pick(self, channels: Ints) -> "Slopes":
         """Some of the channels."""
         if len(channels) == len(self.data):
             return self
         own = self.support
-        return Slopes(self.data[channels], replace(own, recorded=own.recorded[channels], settled=own.settled[channels]))
+        support = replace(own, recorded=own.recorded[channels], settled=own.settled[channels])
+        return Slopes(self.data[channels], support, self.units[channels])
 
     def excerpt(self, adult_seconds: float) -> tuple["Slopes", int]:
         """The first span of about that length that has the most to learn from, and where it starts."""
@@ -99,24 +101,24 @@ class Slopes:
         own = self.support
         span = slice(max(start, 0), stop)
         support = Support(own.base, own.recorded[:, span], own.settled[:, span], own.trusted[span])
-        return Slopes(np.ascontiguousarray(self.data[:, span]), support)
+        return Slopes(np.ascontiguousarray(self.data[:, span]), support, self.units)
 
 
-def take_slopes(signals: Signals, pace: Pace) -> tuple[Slopes, Floats]:
-    """Decimate and difference a block. Also gives what each channel was divided by."""
-    base = TimeBase.of(pace, signals.sfreq)
-    n_times = -(-signals.data.shape[1] // base.factor)
-    data = np.zeros((len(signals.data), n_times))
-    for x, own in zip(signals.data, data, strict=True):
+def take_slopes(segment: Segment, pace: Pace) -> Slopes:
+    """Decimate and difference a block."""
+    base = TimeBase.of(pace, segment.sfreq)
+    n_times = -(-segment.data.shape[1] // base.factor)
+    data = np.zeros((len(segment.data), n_times))
+    for x, own in zip(segment.data, data, strict=True):
         low = decimate(x, base.factor)
         np.subtract(low[1:], low[:-1], out=own[1:])
-    recorded = np.array([spans.outside(gaps, n_times, base.factor, 1) for gaps in signals.gaps])
-    settled = np.array([spans.outside(gaps, n_times, base.factor, base.order) for gaps in signals.gaps])
+    recorded = np.array([spans.outside(gaps, n_times, base.factor, 1) for gaps in segment.gaps])
+    settled = np.array([spans.outside(gaps, n_times, base.factor, base.order) for gaps in segment.gaps])
     data *= recorded
     units = typical_sizes(data)
     data /= units[:, None]
-    trusted = spans.outside(signals.suspect, n_times, base.factor)
-    return Slopes(data, Support(base, recorded, settled, trusted)), units
+    trusted = spans.outside(segment.suspect, n_times, base.factor)
+    return Slopes(data, Support(base, recorded, settled, trusted), units)
 
 
 def typical_sizes(data: Floats) -> Floats:

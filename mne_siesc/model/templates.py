@@ -115,7 +115,7 @@ def mean_cycles(channels: Floats, beats: Beats, weights: Floats, before: int, le
     return np.stack(sums, axis=1) / (members @ weights + TINY)[..., None]
 
 
-def render(shapes: Floats, starts: Floats, beats: Beats, sizes: Floats, recorded: Bools) -> Floats:
+def render(shapes: Floats, starts: Floats, beats: Beats, sizes: Floats | float, recorded: Bools) -> Floats:
     """The signal that holds the shape of each beat's class from each start, where that is ``recorded``."""
     waves = np.zeros(recorded.shape)
     for x, own in zip(waves, shapes.swapaxes(0, 1), strict=True):

@@ -12,6 +12,8 @@ from .._base.windows import cut
 
 # An adult's QRS has next to nothing above 100 Hz.
 DETECTION_SFREQ = 250.0
+# Nearly all of the rest of an adult's ECG lies below 200 Hz.
+CANCELLING_SFREQ = 500.0
 # The window matched around a beat. The whitening filter is causal, so it rings on after the QRS.
 BEFORE_SECONDS = 0.10
 AFTER_SECONDS = 0.12

@@ -36,7 +36,8 @@ def unmix(slopes: Slopes) -> tuple[Slopes, Floats]:
     components /= typical_sizes(components @ slopes.data[:, :: slopes.n_times // 1000 + 1])[:, None]
     weights = np.vstack([components, weights[~mixed]])
     like = np.append(np.full(len(components), mixed.argmax()), np.flatnonzero(~mixed))
-    return Slopes(weights @ slopes.data, Support(own.base, own.recorded[like], own.settled[like], own.trusted)), weights
+    support = Support(own.base, own.recorded[like], own.settled[like], own.trusted)
+    return Slopes(weights @ slopes.data, support, np.ones(len(weights))), weights
 
 
 def _components(slopes: Slopes, channels: Ints) -> Floats:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import plain
 from .._base.log import takes_verbose
 from .._base.pace import HUMAN
-from ..beats.method import Method
+from ..pipeline.method import Method
 from ..scalespace.params import SIParams
 from .events import event_samples
 from .heart import fit_of

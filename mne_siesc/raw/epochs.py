@@ -133,10 +133,10 @@ def _annotations(epochs: BaseEpochs, trials: Trials, names: list[str]) -> mne.An
 def _repeated(data: Floats, firsts: Floats, trials: Trials) -> Ints:
     """The spans of each piece whose time a longer or earlier piece has shown."""
     if not _events_tell_overlaps(data, firsts):
-        return spans.as_spans([])
+        return spans.none()
     origins = np.zeros(len(trials.pieces), dtype=np.int64)  # what takes each piece to the recording's time
     origins[np.searchsorted(trials.pieces[:, 0], trials.starts, side="right") - 1] = np.rint(firsts - trials.starts)
-    shown = spans.as_spans([])
+    shown = spans.none()
     repeated = []
     for piece in np.argsort(trials.pieces[:, 0] - trials.pieces[:, 1], kind="stable"):
         start, stop = trials.pieces[piece] + origins[piece]

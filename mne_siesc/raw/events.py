@@ -10,9 +10,8 @@ from .._base.arrays import Ints
 from .._base.checks import as_numbers, require_integer
 from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
-from ..beats.find import find_in
-from ..beats.given import checked_samples
-from ..beats.method import Method
+from ..pipeline.finding import find_in
+from ..pipeline.method import Method, checked_samples
 from ..scalespace.params import SIParams
 from .picks import require_raw, resolve_picks
 from .reading import as_events, as_recording

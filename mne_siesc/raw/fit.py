@@ -83,7 +83,7 @@ class CardiacFit:
     stretches: list[Stretch] = field(default_factory=list)
     _doubts: Sequence[Concern] = ()
     _annotations: mne.Annotations | None = None  # of all the recording's channels
-    _breaks: Ints = field(default_factory=lambda: spans.as_spans([]))
+    _breaks: Ints = field(default_factory=spans.none)
     _request: Request | None = None
     _stated: StatedError | None = None
     heart: "mne_siesc.HeartModel | None" = None

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Bools, Floats, Ints
 from .._base.log import takes_verbose
-from ..cancel.heart import Heart, cancelling_base
-from ..model.cycles import AFTER_SECONDS, BEFORE_SECONDS
+from ..model.heart import AFTER_SECONDS, BEFORE_SECONDS, Heart
+from ..model.timebase import CANCELLING_SFREQ, TimeBase
 from .events import event_samples
 from .fit import CardiacFit, describe_fit
 from .heart_file import read_request, write_request
@@ -59,31 +59,23 @@ class HeartModel:
     @property
     def n_beats(self) -> Ints:
         """How many beats each channel's templates were learnt from."""
-        channels = self._heart.channels if self._heart else [None] * len(self.ch_names)
-        return np.array([learnt.n_beats if learnt else 0 for learnt in channels])
+        return self._heart.n_beats.copy() if self._heart else np.zeros(len(self.ch_names), dtype=np.int64)
 
     @property
     def heart_rate(self) -> float:
         """The usual rate while it was learnt, in beats per minute. NaN if no trial held two beats."""
-        intervals = [learnt.interval for learnt in self._heart.channels if learnt] if self._heart else []
-        return float(60 * cancelling_base(self._request.method.pace, self.sfreq).sfreq / (intervals or [np.nan])[0])
+        return 60 * self._heart.base.sfreq / self._heart.interval if self._heart else np.nan
 
     @property
     def times(self) -> Floats:
         """The times of the `templates`, in seconds from the beat."""
-        base = cancelling_base(self._request.method.pace, self.sfreq)
+        base = TimeBase.of(self._request.method.pace, self.sfreq, CANCELLING_SFREQ)
         return np.arange(-base.samples(BEFORE_SECONDS), base.samples(AFTER_SECONDS)) / base.sfreq
 
     @property
     def templates(self) -> Floats:
         """The mean beat of each class, in the channels' units: (n_classes, n_channels, n_times)."""
-        shown = {
-            row: learnt.templates for row, learnt in enumerate(self._heart.channels if self._heart else []) if learnt
-        }
-        templates = np.zeros((max(map(len, shown.values()), default=0), len(self.ch_names), len(self.times)))
-        for row, own in shown.items():
-            templates[: len(own), row] = own
-        return templates
+        return self._heart.templates.copy() if self._heart else np.zeros((0, len(self.ch_names), len(self.times)))
 
     @takes_verbose
     def apply(
@@ -120,7 +112,8 @@ class HeartModel:
         Returns
         -------
         cleaned : mne.io.Raw | mne.Epochs
-            The input less the estimate of the heart. If that is not the heart that was learnt, there is a warning.
+            The input less the estimate of the heart. Another heart than the one that was learnt is taken out as
+            `clean_ecg_siesc` would, with a warning.
         fit : CardiacFit
             What was found and removed, if ``return_fit`` is True.
         """
@@ -191,7 +184,7 @@ def read_heart(fname: str | PathLike[str]) -> HeartModel:
 
 def heart_model(request: Request, heart: Heart | None, source: str) -> HeartModel:
     """The heart that a request found, if any, in recordings that are called ``source``."""
-    method = replace(request.method, pace=heart.pace if heart else request.method.pace, expect_heart=False)
+    method = replace(request.method, pace=heart.base.pace if heart else request.method.pace, expect_heart=False)
     return HeartModel(replace(request, method=method, given=None, ecg_ch=None, known=heart, learnt_from=source))
 
 
@@ -199,14 +192,13 @@ def request_with(heart: HeartModel, names: list[str], given: Ints | None = None)
     """The request that cleans some of a heart's channels with it, in this order."""
     learnt = heart._request
     known = learnt.known and learnt.known.pick([learnt.names.index(name) for name in names])
-    return replace(learnt, names=names, given=given, known=known if known and any(known.channels) else None)
+    return replace(learnt, names=names, given=given, known=known or None)
 
 
 def fit_of(done: Subtraction) -> CardiacFit:
     """What was done, with the heart that it used or learnt."""
     request = done.request
     heart = done.outcome.heart
-    learnt = heart is not None and heart.worth[0] > 0
     return describe_fit(
-        done, heart_model(request, heart, request.learnt_from or "an earlier recording") if learnt else None
+        done, heart_model(request, heart, request.learnt_from or "an earlier recording") if heart else None
     )

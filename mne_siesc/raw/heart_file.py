@@ -12,17 +12,16 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.gaps import LARGEST
 from .._base.pace import Pace
-from ..beats.method import Method
-from ..cancel.adaptive import Learnt
-from ..cancel.heart import Heart, cancelling_base
-from ..cancel.spikes import Spike
-from ..model.cycles import AFTER_SECONDS, BEFORE_SECONDS
-from ..model.heart import HeartShapes
+from ..model.heart import AFTER_SECONDS, BEFORE_SECONDS, Heart, Spike
+from ..model.timebase import CANCELLING_SFREQ, TimeBase
+from ..pipeline.method import Method
 from ..scalespace.params import SIParams
 from .subtract import Request
 
 FORMAT = "mne-siesc heart"
-VERSION = 1
+VERSION = 2
+# Version 1 has no precisions. Each of its beats counts for this much, as one in moderate EMG does.
+PRECISION_OF_A_BEAT = 100.0
 # A heart of 256 channels with eight shapes of beat takes about 25 MB.
 MOST_BYTES = 2**27
 MOST_CLASSES = 256
@@ -50,8 +49,7 @@ def write_request(request: Request, fname: str | PathLike[str], overwrite: bool)
         "sfreq": method.sfreq,
         "ch_names": [str(name) for name in request.names],
         "settings": settings,
-        "slopes": heart and {"sfreq": heart.shapes.sfreq, "values": heart.shapes.shapes.tolist()},
-        "channels": [learnt and _channel_as_plain(learnt) for learnt in heart.channels] if heart else None,
+        "channels": [_channel_as_plain(heart.pick([row])) for row in range(len(request.names))] if heart else None,
     }
     with TemporaryDirectory(dir=path.parent) as folder:
         draft = Path(folder) / "heart"
@@ -76,7 +74,7 @@ def read_request(fname: str | PathLike[str]) -> Request:
     if type(version) is int and version > VERSION:
         raise ValueError(f"{path} is of version {version}, newer than the {VERSION} known here. Upgrade mne-siesc.")
     try:
-        _require(type(version) is int and version == VERSION, f"its version is {version!r:.20}")
+        _require(type(version) is int and version > 0, f"its version is {version!r:.20}")
         return _request(stored, path.name)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it has no {error}.") from None
@@ -84,17 +82,15 @@ def read_request(fname: str | PathLike[str]) -> Request:
         raise ValueError(f"{path} is damaged: {str(error).rstrip('.')}.") from None
 
 
-def _channel_as_plain(learnt: Learnt) -> dict[str, Any]:
-    spikes = [
-        {"lag": int(one.lag), "before": int(one.before), "mean": one.mean.tolist(), "shapes": one.shapes.tolist()}
-        for one in learnt.spikes
-    ]
-    interval = float(learnt.interval) if np.isfinite(learnt.interval) else None
+def _channel_as_plain(heart: Heart) -> dict[str, Any] | None:
+    if not heart:
+        return None
     return {
-        "n_beats": int(learnt.n_beats),
-        "interval": interval,
-        "templates": learnt.templates.tolist(),
-        "spikes": spikes,
+        "n_beats": heart.n_beats.item(),
+        "interval": heart.interval if np.isfinite(heart.interval) else None,
+        "templates": heart.templates[:, 0].tolist(),
+        "precisions": heart.precisions[:, 0].tolist(),
+        "spikes": [{name: np.asarray(value).tolist() for name, value in vars(one).items()} for one in heart.spikes[0]],
     }
 
 
@@ -112,28 +108,30 @@ def _request(stored: dict[str, Any], source: str) -> Request:
     )
 
 
-def _heart(stored: dict[str, Any], pace: Pace, sfreq: float, n_channels: int) -> Heart:
-    slopes = _array(stored["slopes"]["values"], "slopes", 3)
-    rate = float(stored["slopes"]["sfreq"])
-    _require(pace.least_sfreq / 2 <= rate <= sfreq, f"the rate of its slopes is {rate:g} Hz")
-    _require(len(slopes) <= MOST_CLASSES and slopes.shape[2] < rate, f"its slopes have shape {slopes.shape}")
-    _require(slopes.shape[1] == len(stored["channels"]) == n_channels, "its channels do not match its ch_names")
-    channels = tuple(None if channel is None else _learnt(channel, pace, sfreq) for channel in stored["channels"])
+def _heart(stored: dict[str, Any], pace: Pace, sfreq: float, n_channels: int) -> Heart | None:
+    _require(len(stored["channels"]) == n_channels, "its channels do not match its ch_names")
+    base = TimeBase.of(pace, sfreq, CANCELLING_SFREQ)
+    channels = [None if one is None else _channel(one, base, stored["version"]) for one in stored["channels"]]
     _require(any(channels), "none of its channels has a template")
-    return Heart(pace, HeartShapes(slopes, rate), channels)
+    return Heart.stacked(channels)
 
 
-def _learnt(channel: dict[str, Any], pace: Pace, sfreq: float) -> Learnt:
-    base = cancelling_base(pace, sfreq)
-    templates = _array(channel["templates"], "templates", 2)
+def _channel(stored: dict[str, Any], base: TimeBase, version: int) -> Heart:
+    templates = _array(stored["templates"], "templates", 2)
     length = base.samples(BEFORE_SECONDS) + base.samples(AFTER_SECONDS)
-    n_beats = channel["n_beats"]
     _require(templates.shape[1] == length, f"its templates have {templates.shape[1]} values, and should have {length}")
-    _require(len(templates) <= MOST_CLASSES and len(channel["spikes"]) <= MOST_SPIKES, "it has too many shapes")
+    _require(len(templates) <= MOST_CLASSES and len(stored["spikes"]) <= MOST_SPIKES, "it has too many shapes")
+    n_beats = stored["n_beats"]
     _require(type(n_beats) is int and 0 < n_beats < 2**53, f"its n_beats is {n_beats!r:.20}")
-    interval = np.nan if channel["interval"] is None else float(channel["interval"])
-    _require(channel["interval"] is None or 1 < interval < LARGEST, f"its interval is {interval:g}")
-    return Learnt(pace, templates, interval, tuple(_spike(one, sfreq) for one in channel["spikes"]), n_beats)
+    interval = np.nan if stored["interval"] is None else float(stored["interval"])
+    _require(stored["interval"] is None or 1 < interval < LARGEST, f"its interval is {interval:g}")
+    if version == 1:
+        precisions = PRECISION_OF_A_BEAT * n_beats * templates.any(axis=1)
+    else:
+        precisions = _array(stored["precisions"], "precisions", 1)
+    _require(len(precisions) == len(templates) and precisions.min() >= 0, "its precisions do not fit its templates")
+    spikes = tuple(_spike(one, base.sfreq * base.factor) for one in stored["spikes"])
+    return Heart(base, templates[:, None], precisions[:, None], np.array([n_beats]), interval, (spikes,))
 
 
 def _spike(stored: dict[str, Any], sfreq: float) -> Spike:

@@ -11,14 +11,15 @@ from mne.io import BaseRaw
 
 from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
-from ..beats.method import Method
-from ..cancel.pooling import Part, pooled_heart, shows_usual_beat
+from .._base.recording import Recording
+from ..pipeline.learning import heart_of_most
+from ..pipeline.method import Method
 from .clean import check_beat_source, names_to_clean
 from .epochs import LaidOut, load_epochs
 from .events import event_samples
 from .heart import HeartModel, heart_model
 from .picks import require_raw_or_epochs
-from .subtract import Request, check_n_jobs, recordings_of
+from .subtract import Request, check_n_jobs, recording_of
 
 Inst: TypeAlias = BaseRaw | BaseEpochs
 
@@ -41,7 +42,8 @@ def learn_heart(
     ----------
     insts : mne.io.Raw | mne.Epochs | iterable of those
         Recordings with the electrodes in the same places, and the same sampling rate. They are neither loaded nor
-        changed. A few minutes of them are held at a time, so a generator may open any number.
+        changed. A few minutes of them are held at a time, so a generator may open any number. A recording that shows
+        another heart than most do is left out.
     picks : str | list | slice | None
         The channels, in the first recording. The others must have them by name. None is as in `clean_ecg_siesc`.
     events : array-like of int, shape (n_events, 3) | list of those | None
@@ -91,18 +93,14 @@ def learn_heart(
     return model
 
 
-def learn_from_parts(parts: Iterable[Part], request: Request, source: str, n_jobs: int | None = None) -> HeartModel:
+def learn_from_parts(
+    parts: Iterable[Recording], request: Request, source: str, n_jobs: int | None = None
+) -> HeartModel:
     """The heart of some recordings, which together are called ``source``."""
-    return heart_model(request, pooled_heart(parts, request.method, n_jobs), source)
+    return heart_model(request, heart_of_most(parts, request.method, n_jobs), source)
 
 
-def is_shown_in(heart: HeartModel, part: Part) -> bool:
-    """Whether a recording has the heart's usual beat."""
-    request = heart._request
-    return request.known is not None and shows_usual_beat(part.recording, request.method, request.known)
-
-
-def _parts(insts: Iterable[Inst], events: Sequence[Any] | None, request: Request) -> Iterator[Part]:
+def _parts(insts: Iterable[Inst], events: Sequence[Any] | None, request: Request) -> Iterator[Recording]:
     """Each recording, checked, with its own beats."""
     missing = object()
     lists = repeat(None) if events is None else iter(events)
@@ -112,17 +110,15 @@ def _parts(insts: Iterable[Inst], events: Sequence[Any] | None, request: Request
         if (own := next(lists, missing)) is missing or (events is not None and np.ndim(own) == 0):  # type: ignore[arg-type]
             raise ValueError("events must be a list with one array of events for each recording.")
         check_beat_source(inst, own, request.ecg_ch)
-        yield part_of(inst, replace(request, given=None if own is None else event_samples(inst, own)))  # type: ignore[arg-type]
+        yield to_learn_from(inst, replace(request, given=None if own is None else event_samples(inst, own)))  # type: ignore[arg-type]
     if events is not None and next(lists, missing) is not missing:
         raise ValueError("events must be a list with one array of events for each recording, and has more.")
 
 
-def part_of(inst: Inst, request: Request) -> Part:
+def to_learn_from(inst: Inst, request: Request) -> Recording:
     """One recording as the layers below take it."""
     if isinstance(inst, BaseRaw):
-        return Part(*recordings_of(inst, request), request.given)
+        return recording_of(inst, request)
     epochs = inst if inst.preload else inst.copy()
     load_epochs(epochs)
-    laid_out = LaidOut.of(epochs, request.channels_read)
-    given = None if request.given is None else laid_out.placed(request.given)
-    return Part(*recordings_of(laid_out.raw, request, laid_out.parted), given)
+    return recording_of(LaidOut.of(epochs, request.channels_read), request)

@@ -42,7 +42,7 @@ def as_events(raw: BaseRaw, samples: Ints, event_id: int) -> Ints:
 
 def _annotated(raw: BaseRaw, picks: list[int], prefixes: Sequence[str]) -> Ints:
     if not len(raw.annotations):
-        return spans.as_spans([])
+        return spans.none()
     annotations, names = raw.annotations, {raw.ch_names[pick] for pick in picks}
     lowered = tuple(prefix.lower() for prefix in prefixes)
     applies = [

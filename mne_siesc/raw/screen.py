@@ -1,5 +1,6 @@
 """Find the noisy leads of a Raw."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ from mne.io import BaseRaw
 from .._base.checks import require_positive
 from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
-from ..beats.method import Method
+from .._base.recording import Block
 from ..channels.grading import MIN_BEATS, in_decibels
 from ..channels.screening import MIN_CHANNELS, screen
+from ..model.beats import Beats
+from ..pipeline.method import Method
+from ..pipeline.walk import Walk
 from .picks import require_raw, resolve_picks
 from .reading import as_recording
 
@@ -91,7 +95,13 @@ def find_bad_channels_annihilator(
     if len(channels) < MIN_CHANNELS:
         raise ValueError(f"Comparing leads takes at least {MIN_CHANNELS}, got {names.tolist()}. Pass more in picks.")
     window = round(min(duration * sfreq, raw.n_times))
-    result = screen(as_recording(raw, channels), choice, window, raw.get_channel_types(channels))
+    recording = as_recording(raw, channels)
+    walk = Walk(replace(recording, kinds=frozenset({"ecg"})), replace(choice, name="adaptive"))
+
+    def find(block: Block) -> Beats:
+        return walk.process(block, subtract=False).detection.beats
+
+    result = screen(recording, choice.pace, find, method == "paper", window, raw.get_channel_types(channels))
     if np.isnan(result.snr).all():
         needs = f"{MIN_BEATS} in a window, and {choice.pace.min_seconds:g} s of signal"
         warn([f"Too few heartbeats were found to judge noise. It takes {needs}."])

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers, require_integer
 from .._base.pace import HUMAN, Pace
-from ..beats.method import Method
-from ..cancel.heart import Heart
 from ..live.engine import SETTLED_SECONDS, Engine
 from ..live.lsl import LSLCallback
+from ..live.survey import Survey
+from ..model.heart import Heart, pooled_hearts
+from ..pipeline.method import Method
 from .heart import HeartModel, heart_model, request_with
 from .subtract import Request
 
@@ -28,7 +29,7 @@ class StreamingCanceller:
     """Subtract the heartbeat from a live signal, with a fixed delay.
 
     The signal passes through until the beat has been learnt, which takes 4 to 10 s without ``heart``. Learning then
-    goes on, a little with each chunk, so the canceller follows a changing shape and recovers from gaps, saturation and
+    goes on, in a thread of its own, so the canceller follows a changing shape and recovers from gaps, saturation and
     loose leads. The output depends on no input later than the delay allows, and not on how it is cut into chunks.
 
     After 5 s with no clear beat it subtracts nothing, sets `lost`, and gives a ``RuntimeWarning``. It gives one too
@@ -93,10 +94,9 @@ class StreamingCanceller:
         self.n_channels = int(n_channels)
         self._on_beat = on_beat
         self.delay = _in_samples(max_delay, self.sfreq)
-        self._engine = self._new_engine()
-        self._flushed_heart: Heart | None = None
+        self._earlier = self._request.known
         self.beats: Ints = np.zeros(0, dtype=np.int64)
-        self._told_doubt = False
+        self._start()
         _compile()
 
     @property
@@ -116,8 +116,8 @@ class StreamingCanceller:
 
     @property
     def heart(self) -> HeartModel | None:
-        """The heart as it was last learnt, to save or to start another stream with. It outlasts `flush`."""
-        latest = self._latest_heart
+        """The heart that was given, plus all that the stream has learnt: to save or to start another stream with. It outlasts `flush`."""
+        latest = self._pooled_heart
         return None if latest is None else heart_model(self._request, latest, "a stream")
 
     def process(self, chunk: ArrayLike) -> Floats:
@@ -138,8 +138,8 @@ class StreamingCanceller:
         if given.ndim not in (1, 2) or len(rows) != self.n_channels:
             hint = " Pass chunk.T." if rows.shape[-1] == self.n_channels else ""
             raise ValueError(f"chunk must have shape ({self.n_channels}, n_times), got {given.shape}.{hint}")
-        start = self._engine.now
-        out = self._engine.push(rows)
+        start = self._now
+        out = self._survey.push(rows)
         self._tell(start)
         self._report(self._engine.confirmed)
         return out.reshape(given.shape)
@@ -153,13 +153,12 @@ class StreamingCanceller:
             The samples that were still held back.
         """
         engine = self._engine
-        end = self._engine.now
+        end = self._now
         # The guesses still under way are followed to their end, through a gap.
         length = max(self.delay, engine.ticks.samples(SETTLED_SECONDS) * engine.ticks.factor)
         out = engine.push(np.full((self.n_channels, length), np.nan), learning=False)[:, : self.delay]
-        self._engine = self._new_engine()
-        self._flushed_heart = self._latest_heart
-        self._told_doubt = False
+        self._earlier = self._pooled_heart
+        self._start()
         self._report([beat for beat in engine.confirmed if beat < end])
         return out
 
@@ -182,18 +181,29 @@ class StreamingCanceller:
     def __repr__(self) -> str:
         state = "lost" if self.lost else "in doubt" if self.in_doubt else "subtracting" if self.ready else "learning"
         channels = f"{self.n_channels} channel{'s' * (self.n_channels > 1)} at {self.sfreq:g} Hz"
-        times = f"{1000 * self.delay / self.sfreq:.0f} ms delay, {self._engine.now / self.sfreq:.1f} s in"
+        times = f"{1000 * self.delay / self.sfreq:.0f} ms delay, {self._now / self.sfreq:.1f} s in"
         return f"<StreamingCanceller | {channels}, {times}, {state}>"
 
     @property
-    def _latest_heart(self) -> Heart | None:
-        own = self._engine.learner.heart
-        return own if own is not self._request.known else self._flushed_heart or own
+    def _engine(self) -> Engine:
+        return self._survey.engine
 
-    def _new_engine(self) -> Engine:
-        return Engine(
-            self._request.method.sfreq, self.n_channels, self._request.method.pace, self.delay, self._request.known
-        )
+    @property
+    def _now(self) -> int:
+        return self._engine.origin + self._engine.now
+
+    @property
+    def _pooled_heart(self) -> Heart | None:
+        """What was given or flushed, plus what has been learnt since. Another heart is no part of that sum."""
+        own = self._engine.learner.heart
+        if self._earlier and own and not self._earlier.recognise(own).known[0]:
+            return self._earlier if self._request.known else own
+        return pooled_hearts(self._earlier, own)
+
+    def _start(self) -> None:
+        request = self._request
+        self._survey = Survey(request.method.sfreq, self.n_channels, request.method.pace, self.delay, request.known)
+        self._told_doubt = False
 
     def _tell(self, start: int) -> None:
         """Warn of what has happened to the heart since sample ``start``."""
@@ -208,11 +218,11 @@ class StreamingCanceller:
             rate = engine.learner.second_rhythm
             cause = f": a second rhythm, at {rate:.0f} a minute, could be the heart" if rate else ""
             _warn(
-                f"What the stream took for the heart at {engine.now / self.sfreq:.1f} s may be something else{cause}. "
+                f"What the stream took for the heart at {self._now / self.sfreq:.1f} s may be something else{cause}. "
                 "Look at it. To choose, pass a narrower heart_rate=, or other channels."
             )
         patience = UNFOUND_SECONDS * engine.ticks.pace.scale
-        if start < patience * self.sfreq <= engine.now and not (self.ready or self.lost):
+        if start < patience * self.sfreq <= self._now and not (self.ready or self.lost):
             _warn(
                 f"The stream has found no heart in {patience:.3g} s, and passes the signal through unchanged. "
                 "If there is one, check the electrodes, sfreq= and heart_rate=."

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base import spans
 from .._base.arrays import Ints
-from ..cancel.blocks import Outcome
 from ..cancel.records import heartless_spans
+from ..pipeline.cleaning import Outcome
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def marked_stretches(outcome: Outcome, names: Sequence[str], n_times: int, break
 def _of_channel(outcome: Outcome, channel: int, n_times: int, breaks: Ints) -> Iterator[tuple[str, str, Ints]]:
     records = outcome.records
     whole = spans.as_spans([0, n_times])
-    gaps = spans.as_spans([])
+    gaps = spans.none()
     if records:
         held = spans.union(np.concatenate([record.block.pieces for record in records]))
         parts = [spans.between(held, 0, n_times), breaks, *(record.gaps[channel] for record in records)]

@@ -1,6 +1,6 @@
-"""Run a cancellation on a Raw or Epochs."""
+"""Clean a Raw or Epochs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,9 +16,10 @@ from .._base.checks import require_integer
 from .._base.log import info, is_verbose, quiet, warn
 from .._base.names import listed
 from .._base.recording import Recording, copy_spans
-from ..beats.method import Method
-from ..cancel.blocks import Cancellation, Outcome, subtractor
-from ..cancel.heart import Heart
+from ..model.heart import Heart
+from ..pipeline.cleaning import Cleaning, Outcome, subtractor
+from ..pipeline.method import Method
+from ..pipeline.ranges import plan_walk
 from .annotations import settable_annotations
 from .computed import ComputedRaw
 from .epochs import LaidOut, load_epochs
@@ -108,19 +109,18 @@ def subtract(
     epochs = inst.copy() if copy else inst
     load_epochs(epochs)
     laid_out = LaidOut.of(epochs, request.channels_read)
-    given = None if request.given is None else laid_out.placed(request.given)
     source = laid_out.raw
     rows = list(range(len(request.names)))
     estimate = np.zeros((len(rows), source.n_times))
-    cancellation = _cancellation(source, request, given, laid_out.parted)
-    outcome = _run(cancellation, request, subtractor(estimate), measure, n_jobs)
+    cleaning = _cleaning(laid_out, request)
+    outcome = _run(cleaning, request, subtractor(estimate), measure, n_jobs)
     original = ComputedRaw(source, partial(read_span, source, rows), rows)
     removed = _loaded(original, np.negative(estimate, out=estimate))
     laid_out.subtract(removed)
     if not measure:
         return epochs, None
     notes = settable_annotations(source)
-    breaks = cancellation.recording.breaks
+    breaks = cleaning.walk.recording.breaks
     return epochs, Subtraction(request, outcome, _loaded(original), removed, notes, breaks)
 
 
@@ -156,7 +156,7 @@ def _from_raw(
         load(cleaned)
     # Blocks overlap, so they must be read from samples that are not being changed.
     source = readable(cleaned) if lazy else raw if copy and raw.preload else cleaned.copy()
-    cancellation = _cancellation(source, request, request.given)
+    cleaning = _cleaning(source, request)
 
     def take(row: int, span: slice, part: Floats) -> None:
         if lazy:
@@ -166,9 +166,9 @@ def _from_raw(
             samples -= part[start - span.start : stop - span.start]
             cleaned[[channels[row]], start:stop] = samples
 
-    outcome = _run(cancellation, request, take, measure, n_jobs)
+    outcome = _run(cleaning, request, take, measure, n_jobs)
     if lazy:
-        cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cancellation))
+        cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cleaning))
     if not measure:
         return cleaned, None
     original = ComputedRaw(source, partial(read_span, source, channels), channels)
@@ -177,49 +177,50 @@ def _from_raw(
         original = _loaded(original)
         removed = _loaded(removed)
     notes = settable_annotations(source)
-    breaks = cancellation.recording.breaks
+    breaks = cleaning.walk.recording.breaks
     return cleaned, Subtraction(request, outcome, original, removed, notes, breaks)
 
 
-def recordings_of(
-    raw: BaseRaw, request: Request, amend: Callable[[Recording], Recording] = lambda same: same
-) -> tuple[Recording, Recording | None]:
-    """The channels to clean, and the lead if there is one."""
+def recording_of(inst: BaseRaw | LaidOut, request: Request) -> Recording:
+    """The channels to clean, with the marks or the lead if there are any."""
+    raw = inst.raw if isinstance(inst, LaidOut) else inst
+    marks = request.given
+    if isinstance(inst, LaidOut) and marks is not None:
+        marks = inst.placed(marks)
 
-    def recording(names: list[str]) -> Recording:
-        own = amend(as_recording(raw, [raw.ch_names.index(name) for name in names], request.skip))
+    def part(names: list[str]) -> Recording:
+        own = as_recording(raw, [raw.ch_names.index(name) for name in names], request.skip)
+        own = inst.parted(own) if isinstance(inst, LaidOut) else own
         return replace(own, sfreq=request.method.sfreq).held_if_small()
 
-    return recording(request.names), None if request.ecg_ch is None else recording([request.ecg_ch])
+    lead = replace(part([request.ecg_ch]), kinds=frozenset({"ecg"})) if request.ecg_ch else None
+    return replace(part(request.names), marks=marks, lead=lead)
 
 
-def _cancellation(
-    raw: BaseRaw, request: Request, given: Ints | None, amend: Callable[[Recording], Recording] = lambda same: same
-) -> Cancellation:
-    recording, lead = recordings_of(raw, request, amend)
+def _cleaning(inst: BaseRaw | LaidOut, request: Request) -> Cleaning:
     if request.learnt_nothing:
-        given = np.zeros(0, dtype=np.int64)
-    return Cancellation(recording, request.method, given, lead, request.known)
+        request = replace(request, given=np.zeros(0, dtype=np.int64))
+    return Cleaning(plan_walk(recording_of(inst, request), request.method, request.known), request.learnt_from or "")
 
 
-def _run(cancellation: Cancellation, request: Request, take: Any, measure: bool, n_jobs: int | None) -> Outcome:
-    run = partial(cancellation.run, take, measure=measure, n_jobs=n_jobs)
-    if len(cancellation.blocks) < 2:
+def _run(cleaning: Cleaning, request: Request, take: Any, measure: bool, n_jobs: int | None) -> Outcome:
+    run = partial(cleaning.run, take, measure=measure, n_jobs=n_jobs)
+    if len(cleaning.walk.blocks) < 2:
         outcome = run()
     else:
-        with progress_bar("Cleaning", len(cancellation.blocks), "block") as bar:
+        with progress_bar("Cleaning", len(cleaning.walk.blocks), "block") as bar:
             outcome = run(on_block=bar.update)
     names = [repr(str(name)) for name in request.names]
-    warn([NOTHING_LEARNT] if request.learnt_nothing else cancellation.notes(outcome, names))
+    warn([NOTHING_LEARNT] if request.learnt_nothing else cleaning.notes(outcome, names))
     found = np.count_nonzero(outcome.coverage)
     info(f"Subtracted {len(outcome.beats)} beats, in {found} of {len(request.names)} channels")
     return outcome
 
 
-def _read_cleaned(raw: BaseRaw, channels: list[int], cancellation: Cancellation, start: int, stop: int) -> Floats:
+def _read_cleaned(raw: BaseRaw, channels: list[int], cleaning: Cleaning, start: int, stop: int) -> Floats:
     data = read_span(raw, None, start, stop).copy()
     picked = data[channels]
-    cancellation.replay(subtractor(picked, start), start, stop)
+    cleaning.replay(subtractor(picked, start), start, stop)
     data[channels] = picked
     return data
 

@@ -8,8 +8,7 @@ from troubles import CLOCKED, SECONDS, pulses, tone
 from mne_siesc._base.interference import clocks, spectrum
 from mne_siesc._base.interference.aside import hold_aside
 from mne_siesc._base.pace import Pace
-from mne_siesc._base.recording import Signals
-from mne_siesc._base.steps import complete
+from mne_siesc._base.recording import Segment
 
 from helpers import SFREQ, mixed, noise, qrs, train, truth
 
@@ -17,7 +16,7 @@ ADULT = Pace(30, 220)
 
 
 def rest_of(x, pace=ADULT):
-    return complete(hold_aside(Signals.filled(x[None].copy(), SFREQ), pace))
+    return hold_aside(Segment.filled(x[None].copy(), SFREQ), pace)
 
 
 @pytest.mark.parametrize("kind", CLOCKED)

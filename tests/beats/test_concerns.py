@@ -119,7 +119,7 @@ def test_a_rising_rate_and_a_short_clip_are_no_concern():
 def test_a_bad_lead_gives_no_beats(lead):
     raw = as_raw([mixed(SIMULATION), 1e-4 * lead], kinds=["emg", "ecg"], names=["EMG", "ECG"])
     with pytest.warns(RuntimeWarning, match="No heartbeat was found in ecg_ch.* dead or loose"):
-        assert_array_equal(clean_ecg_siesc(raw, ecg_ch="ECG").get_data(), raw.get_data())
+        assert_array_equal(clean_ecg_siesc(raw, ecg_ch="ECG").get_data(), clean_ecg_siesc(raw).get_data())
 
 
 @pytest.mark.parametrize(("first", "last"), [(0, 0), (10, 100), (-40, -300), (250, 250)])

@@ -11,7 +11,6 @@ from troubles import CLOCKED, SECONDS, UNCLOCKED, pulses
 from mne_siesc._base.interference.aside import hold_aside
 from mne_siesc._base.pace import Pace
 from mne_siesc._base.recording import Block, Recording
-from mne_siesc._base.steps import complete
 from mne_siesc.cancel.adaptive import estimate_channel
 from mne_siesc.model.beats import ODD, Beats
 
@@ -27,10 +26,10 @@ def estimate(x, beats, classes=0, *, sfreq=SFREQ, pace=ADULT, known=None, piece=
     """The heart in a signal, which may come in pieces of one length, and what was learnt. Zeros and None if none."""
     piece, guard = piece or len(x), round(1.5 * sfreq * pace.scale)
     block = Block(0, len(x), np.arange(0, len(x), piece)[:, None] + np.array([0, piece]), guard)
-    signals = complete(hold_aside(block.load(Recording.of(x[None], sfreq)), pace))
+    segment = hold_aside(block.load(Recording.of(x[None], sfreq)), pace)
     inside = (beats >= 0) & (beats < len(x))
     positions = beats[inside] + guard * (1.0 + beats[inside] // piece)
-    found = estimate_channel(signals, 0, Beats.at(positions).relabelled((classes + 0 * inside)[inside]), pace, known)
+    found = estimate_channel(segment, 0, Beats.at(positions).relabelled((classes + 0 * inside)[inside]), pace, known)
     if found is None:
         return np.zeros(len(x)), None
     return found.heart[guard:].reshape(-1, piece + guard)[:, :piece].ravel(), found.learnt

@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 
 from mne_siesc import find_bad_channels_annihilator
 from mne_siesc._base.pace import Pace
-from mne_siesc._base.recording import Signals
+from mne_siesc._base.recording import Segment
 from mne_siesc.channels.annihilator import annihilator_values
 from mne_siesc.channels.grading import Grader
 from mne_siesc.model.beats import ODD, Beats
@@ -147,14 +147,14 @@ def test_one_large_ectopic_beat_is_not_noise_whatever_the_detector_made_of_it(la
     x = np.outer([1, -0.6, 0.8, 0.4], train(qrs(0.01, 500), normal, 5000)) + 0.01 * noise((4, 5000))
     x += np.outer([-2, 3, 2, -2.5], train(qrs(0.04, 500), [2200], 5000))
     beats = Beats.merged(Beats.at(normal), Beats.none() if label is None else Beats.at([2200], label))
-    assert Grader(Signals.filled(x, 500), beats, Pace(30, 220)).grade(0, 5000).clarity.min() > 14
+    assert Grader(Segment.filled(x, 500), beats, Pace(30, 220)).grade(0, 5000).clarity.min() > 14
 
 
 def test_trigeminy_is_not_noise_even_in_one_class():
     beats = np.arange(200, 5000, 420)
     x = np.outer([1, -0.6, 0.8, 0.4], train(qrs(0.01, 500), beats[np.arange(12) % 3 > 0], 5000))
     x += np.outer([-1, 1, -1, -0.5], train(qrs(0.03, 500), beats[::3], 5000)) + 0.01 * noise((4, 5000))
-    assert Grader(Signals.filled(x, 500), Beats.at(beats), Pace(30, 220)).grade(0, 5000).clarity.min() > 16
+    assert Grader(Segment.filled(x, 500), Beats.at(beats), Pace(30, 220)).grade(0, 5000).clarity.min() > 16
 
 
 def test_wander_lowers_the_snr_and_leaves_the_lead_usable():

@@ -93,11 +93,11 @@ class Level:
     def take(self, error, doubt, prior):
         """Returns the log-likelihood of the error, and the variance that its noise then seems to have had."""
         usual = (1 - p.FAST_SHARE) * self.slow + p.FAST_SHARE * self.fast + p.LEAST_VARIANCE
-        now = usual * (p.FREEDOM + error**2 / (usual + doubt)) / (p.FREEDOM + 1)
+        now = usual * (p.DEGREES_OF_FREEDOM + error**2 / (usual + doubt)) / (p.DEGREES_OF_FREEDOM + 1)
         power = (error * now / (now + doubt)) ** 2 + now * doubt / (now + doubt) + p.LEAST_VARIANCE
         self.slow += prior.slow_rate * (min(power, p.SLOW_LIMIT * self.slow) - self.slow)
         self.fast += prior.fast_rate * (power - self.fast)
-        return student.logpdf(error, p.FREEDOM, scale=np.sqrt(usual + doubt)), now
+        return student.logpdf(error, p.DEGREES_OF_FREEDOM, scale=np.sqrt(usual + doubt)), now
 
 
 @dataclass(eq=False)
@@ -234,7 +234,7 @@ def test_update(n_judges, rivalled, back, monkeypatch):
     x[0, :2] = x[0, 26:29] = x[:, 68] = x[1, -1] = np.nan
 
     history, knots = np.pad(x, ((0, 0), (0, 100))), np.zeros((n_ticks, 2, KNOTS))
-    knowledge = Knowledge(priors[0], priors[1] if rivalled else None, whiteners, None)
+    knowledge = Knowledge(priors[0], priors[1] if rivalled else None, whiteners)
     Tracker(knowledge, ticks, history, np.isfinite(history), 0).update(0, n_ticks, back, knots)
 
     heart, rival = (Source(prior, n_ticks) for prior in priors)

@@ -60,25 +60,25 @@ def test_candidates(n_channels, height):
     for previous, t in pairwise([0] + [t for t in range(1, 899) if fit[t - 1] < fit[t] >= fit[t + 1]]):
         total = energy[:, t]
         precision = (sizes / total).sum()
-        if (match[:, t] / total).sum() < m.ABSENT_GAIN * precision and precision * m.FREEDOM > m.PLAIN:
+        if (match[:, t] / total).sum() < m.ABSENT_GAIN * precision and precision * m.DEGREES_OF_FREEDOM > m.PLAIN:
             continue
         shift = parabola(*fit[t - 1 : t + 2]).deriv().roots[0]
         curves = [parabola(*row[t - 1 : t + 2]) for row in match]
         peak = np.array([curve(shift) for curve in curves])
-        power = np.maximum(total - peak**2 / sizes, total / 100) / m.FREEDOM
+        power = np.maximum(total - peak**2 / sizes, total / 100) / m.DEGREES_OF_FREEDOM
         spreads = np.array([[m.GAIN_SD], [m.WIDE_GAIN_SD]]) ** 2
         likeliest = (peak * spreads + power) / (sizes * spreads + power)
         gain = np.maximum(likeliest, 0.02)
         rest = np.maximum(total - 2 * gain * peak + gain**2 * sizes, total / 100)
-        ratios = m.FREEDOM * np.log(total / rest) - np.log(gain) ** 2 / spreads
+        ratios = m.DEGREES_OF_FREEDOM * np.log(total / rest) - np.log(gain) ** 2 / spreads
         ratios -= np.log1p(spreads * gain**2 * sizes / power)
         usual, wide = np.maximum(ratios / 2, m.VETO if n_channels > 1 else -np.inf).sum(axis=1)
         evidence = logsumexp([usual, wide], b=[1 - m.WIDE_SHARE, m.WIDE_SHARE])
         sharpness = sum(-curve.deriv(2)(0) * share for curve, share in zip(curves, likeliest[0] / power, strict=True))
-        width = min(np.sqrt(2 * np.pi / max(sharpness, 1e-9)), t - previous, m.FREEDOM / 2)
+        width = min(np.sqrt(2 * np.pi / max(sharpness, 1e-9)), t - previous, m.DEGREES_OF_FREEDOM / 2)
         twin += [(t + shift, evidence, wide, width)] * bool(evidence > m.WEAKEST)
     found = np.empty((4, 451))
-    count = m._score_peaks(match, energy, np.arange(n_channels), sizes, m.FREEDOM, np.zeros(900), found)
+    count = m._score_peaks(match, energy, np.arange(n_channels), sizes, m.DEGREES_OF_FREEDOM, np.zeros(900), found)
     assert count > 1
     assert_allclose(found[:, :count].T, twin, atol=1e-7)
 

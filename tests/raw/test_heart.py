@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_siesc import StreamingCanceller, clean_ecg_siesc, learn_heart, read_heart
-from mne_siesc.cancel import listed, pooling
 
 from helpers import as_raw, error, mixed, noise, streamed, truth
 
@@ -83,7 +82,7 @@ def test_beats_from_lists_of_events_or_a_lead():
 
 
 def test_batches_add_up_in_memory_that_does_not_grow(monkeypatch):
-    monkeypatch.setattr(pooling, "BLOCK_SECONDS", 15.0)
+    monkeypatch.setattr("mne_siesc._base.recording.BLOCK_SECONDS", 15.0)
 
     def learnt(count):
         tracemalloc.start()
@@ -124,9 +123,8 @@ def test_beats_go_through_the_browser_and_come_back(heart):
     assert error(cleaned, SIMULATION.emg[:, 30_000:34_000], slice(deleted + 500, None)) < 0.06
 
 
-def test_beats_that_were_not_found_are_aligned(heart, monkeypatch):
+def test_beats_that_were_not_found_are_aligned(heart):
     expected, fit = heart.apply(trial(length=4000), return_fit=True)
-    monkeypatch.setattr(listed.Method, "detect", lambda *_: listed.Detection.of(listed.Beats.none()))
     typed = fit.events[:, 0] + np.resize([35, -40, 12], len(fit.events))
     cleaned, again = heart.apply(trial(length=4000), events=typed, return_fit=True)
     assert_allclose(again.events, fit.events, atol=1)

@@ -77,7 +77,7 @@ def test_it_holds_no_samples(tmp_path):
         (b"[" * 90_000, "not JSON"),
         (b"[]", "not the file of a heart"),
         (b" " * 100_001, "larger than"),
-        (b'{"format": "mne-siesc heart", "version": 2}', "version 2, newer .* Upgrade"),
+        (b'{"format": "mne-siesc heart", "version": 3}', "version 3, newer .* Upgrade"),
     ],
     ids=["empty", "cut", "pickle", "nested", "list", "large", "newer"],
 )

@@ -8,8 +8,7 @@ from .. import spans
 from ..arrays import Floats, Ints
 from ..gaps import draw_lines
 from ..pace import Pace
-from ..recording import Signals
-from ..steps import Steps
+from ..recording import Segment
 from .clocks import FEWEST_HARMONICS, estimate_train, find_period
 from .lines import estimate_lines
 from .spectrum import Spectrum
@@ -20,50 +19,45 @@ MAX_CLOCKS = 3
 LINE_PASSES = ((3.0, 6.0), (1.0, 10.0), (0.35, 15.0), (0.2, 25.0))
 
 
-def hold_aside(signals: Signals, pace: Pace) -> Steps[Signals]:
-    """The signals less their lines, and less the trains on a clock faster than any heart. The input is not changed."""
-    data = signals.data
-    rates = list(signals.clocks_hz)
-    for channel, x in enumerate(signals.data):
-        rest, periods = yield from _rest(x, signals.missing[channel], signals.gaps[channel], signals.sfreq, pace)
+def hold_aside(segment: Segment, pace: Pace) -> Segment:
+    """A segment less its lines, and less the trains on a clock faster than any heart. The input is not changed."""
+    data = segment.data
+    for channel, x in enumerate(segment.data):
+        rest = _rest(x, segment.missing[channel], segment.gaps[channel], segment.sfreq, pace)
         if rest is not x:
-            data = data.copy() if data is signals.data else data
+            data = data.copy() if data is segment.data else data
             data[channel] = rest
-            rates += [signals.sfreq / period for period in periods]
-    return replace(signals, data=data, clocks_hz=tuple(rates))
+    return replace(segment, data=data)
 
 
-def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Steps[tuple[Floats, list[float]]]:
-    """What is left of one channel, which is ``x`` itself if nothing was found, and the period of each clock."""
+def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Floats:
+    """What is left of one channel, which is ``x`` itself if nothing was found."""
     fastest_hz = pace.fastest / 60
     spectrum = Spectrum.of(x, gaps, sfreq)
-    yield
     if spectrum is None:
-        return x, []
+        return x
     periods: list[float] = []
     trains: list[Floats] = []
     while len(periods) < MAX_CLOCKS and (period := find_period(spectrum, fastest_hz)):
         if not periods and len(hertz := _other_lines(spectrum, fastest_hz, sfreq / period)):
-            x = x - (yield from estimate_lines(x, missing, hertz, sfreq, LINE_PASSES[0][0]))
+            x = x - (estimate_lines(x, missing, hertz, sfreq, LINE_PASSES[0][0]))
         periods.append(period)
         trains.append(np.zeros(len(x)))
         # A train was blurred by those not yet found, so each is estimated afresh after the new one.
         for k in reversed(range(len(periods))):
             x = x + trains[k]
-            trains[k] = yield from estimate_train(x, spans.outside(missing, len(x)), periods[k], sfreq)
+            trains[k] = estimate_train(x, spans.outside(missing, len(x)), periods[k], sfreq)
             x -= trains[k]
         draw_lines(x, missing)
         spectrum = spectrum.again(x)
-        yield
     for reach_seconds, height in LINE_PASSES:
         hertz = spectrum.peaks(fastest_hz, height)[0]
         if not len(hertz):
             break
-        x = x - (yield from estimate_lines(x, missing, hertz, sfreq, reach_seconds))
+        x = x - (estimate_lines(x, missing, hertz, sfreq, reach_seconds))
         draw_lines(x, missing)
-        yield
         spectrum = spectrum.again(x)
-    return x, periods
+    return x
 
 
 def _other_lines(spectrum: Spectrum, fastest_hz: float, rate: float) -> Floats:

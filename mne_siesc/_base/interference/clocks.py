@@ -6,7 +6,6 @@ from ..arrays import Bools, Floats
 from ..filters import moving_sum
 from ..jit import kernel
 from ..noise import TINY, median
-from ..steps import Steps
 from ..windows import add_rows, cut, place, taper
 from .spectrum import Spectrum
 
@@ -52,7 +51,7 @@ def find_period(spectrum: Spectrum, fastest_hz: float) -> float | None:
     return period
 
 
-def estimate_train(x: Floats, recorded: Bools, period: float, sfreq: float) -> Steps[Floats]:
+def estimate_train(x: Floats, recorded: Bools, period: float, sfreq: float) -> Floats:
     """What repeats from one period to the next.
 
     Each sample is the median of those a whole number of periods away. A median follows the start and the end of a
@@ -64,21 +63,17 @@ def estimate_train(x: Floats, recorded: Bools, period: float, sfreq: float) -> S
     # The mean over a period holds none of the train, and all of the drift and the slow waves.
     level = x - x[0]
     fast = (level - moving_sum(level, width // 2, width) / width) * recorded
-    yield
     starts = np.arange(-1, len(x) / period + 1) * period
     rows = cut(fast, starts, width + OVERLAP)
     medians = np.empty(rows.shape)
     stride = max(1, 20_000 // len(rows))
     for first in range(0, rows.shape[1], stride):
-        yield
         _running_medians(rows, min(reach, (len(rows) - 1) // 2), first, min(first + stride, rows.shape[1]), medians)
-    yield
     chance = np.pi / 2 / (2 * reach + 1) * ((rows - medians) ** 2).mean(axis=1)
     chance = np.minimum(chance, 4 * median(chance[chance > 0])) if chance.any() else chance
     ratios = (medians**2).mean(axis=1) / (STRICTNESS * chance + TINY**0.5)
     gains = np.clip(ratios - 1, 0, 1)
     window = taper(width + OVERLAP, OVERLAP, OVERLAP)
-    yield
     cover = np.zeros(len(x))
     add_rows(cover, window[None], starts, np.zeros(len(starts), dtype=np.int64))
     return place(medians * window * gains[:, None], starts, len(x)) / cover

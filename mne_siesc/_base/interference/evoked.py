@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints
 from ..filters import smooth
 from ..noise import TINY, median
 from ..pace import Pace
-from ..recording import Signals
+from ..recording import Segment
 
 # With fewer epochs than this, the middle value is as often a heartbeat as not.
 FEWEST_TRIGGERS = 4
@@ -25,14 +25,14 @@ LOCKED_SHARE = 0.6
 LOCKED_SECONDS = 0.03
 
 
-def without_responses(signals: Signals, pace: Pace) -> Signals:
+def without_responses(segment: Segment, pace: Pace) -> Segment:
     """The signals less their median around the triggers, where that is beyond chance. The input is not changed."""
-    if len(signals.triggers) < FEWEST_TRIGGERS:
-        return signals
-    data = signals.data.copy()
-    second = signals.sfreq * pace.scale
-    for x, missing, gaps in zip(data, signals.missing, signals.gaps, strict=True):
-        samples, own = _windows(signals.triggers, gaps, len(x), round(REACH_SECONDS * signals.sfreq))
+    if len(segment.triggers) < FEWEST_TRIGGERS:
+        return segment
+    data = segment.data.copy()
+    second = segment.sfreq * pace.scale
+    for x, missing, gaps in zip(data, segment.missing, segment.gaps, strict=True):
+        samples, own = _windows(segment.triggers, gaps, len(x), round(REACH_SECONDS * segment.sfreq))
         own &= ~spans.contain(missing, samples)
         shown = own.sum(axis=0) >= max(FEWEST_TRIGGERS, len(own) / 2)
         if shown.any():
@@ -40,7 +40,7 @@ def without_responses(signals: Signals, pace: Pace) -> Signals:
             own = own[:, shown]
             response = _response(np.where(own, x.take(samples, mode="clip"), np.nan), second)
             x[samples[own]] -= np.broadcast_to(response, own.shape)[own]
-    return replace(signals, data=data)
+    return replace(segment, data=data)
 
 
 def follows_triggers(positions: Floats, triggers: Floats, adult_second: float) -> bool:

@@ -7,7 +7,6 @@ from .. import spans
 from ..arrays import Bools, Floats, Ints
 from ..filters import smooth
 from ..noise import TINY, median, running_median
-from ..steps import Steps
 
 # Amplitude and phase are measured this often, which is short beside the time between two beats.
 HOP_SECONDS = 0.05
@@ -23,7 +22,7 @@ WATCHED = 3
 Phasors = NDArray[np.complex128]
 
 
-def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_seconds: float) -> Steps[Floats]:
+def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_seconds: float) -> Floats:
     """The lines at ``hertz``, with amplitude and phase smoothed over a time each way. Quiet moments count most.
 
     Nothing is smoothed across a moment at which a line starts, stops or jumps, as when an electrode comes off.
@@ -48,7 +47,6 @@ def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_
     analysis = (carriers * window * 2 / hop).view(float)
     rotation = np.exp(np.arange(count + 1)[:, None] * hop * turns)
     phasors = (hops[:-1] @ analysis[:hop] + hops[1:] @ analysis[hop:]).view(complex) / rotation
-    yield
     switches = _switches(phasors[:, :WATCHED], whole)
     for switch in switches.tolist():
         whole[max(switch - SWITCH_HOPS + 1, 0) : switch + SWITCH_HOPS] = False
@@ -61,7 +59,6 @@ def estimate_lines(x: Floats, missing: Ints, hertz: Floats, sfreq: float, reach_
     counted[places] = whole
     steady = np.empty(phasors.shape, dtype=complex)
     for line in range(len(hertz)):
-        yield
         spaced[places] = phasors[:, line]
         steady[:, line] = _follow(spaced, counted, reach)[places]
     steady /= 1 - np.exp(-turns)

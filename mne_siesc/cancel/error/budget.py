@@ -10,7 +10,7 @@ import numpy as np
 from ..._base import spans
 from ..._base.arrays import Bools, Floats, Ints
 from ..._base.pace import Pace
-from ..._base.recording import Block, Signals
+from ..._base.recording import Block, Segment
 from ...model.beats import Beats
 from .at_beats import at_beats, shared_out
 from .spectra import Frames
@@ -78,7 +78,7 @@ class Assessor:
     """Judges the channels of one block."""
 
     block: Block
-    signals: Signals
+    segment: Segment
     beats: Beats
     lapses: Ints  # in samples of the block
     pace: Pace
@@ -120,7 +120,7 @@ class Assessor:
         totals = self._of_beats(channel, heart, whole=False).sum(axis=1)
         centres = self._own_frames[0]
         chosen = centres[_some(len(centres), FEW_FRAMES)]
-        in_frames = self._frames.energies(self.signals.data[channel], heart, chosen)[0]
+        in_frames = self._frames.energies(self.segment.data[channel], heart, chosen)[0]
         totals[Energy.OUTPUT] = in_frames.sum() * len(centres) / max(len(chosen), 1)
         return totals
 
@@ -129,9 +129,9 @@ class Assessor:
         energies = np.zeros((len(Energy), self._n_bins()))
         if not len(self.beats):
             return energies
-        x = self.signals.data[channel]
-        gaps = self.signals.gaps[channel]
-        windows = Windows.at(self.signals.sfreq, self.pace.scale)
+        x = self.segment.data[channel]
+        gaps = self.segment.gaps[channel]
+        windows = Windows.at(self.segment.sfreq, self.pace.scale)
         beats, counts = (self.beats, np.ones(len(self.beats))) if whole else _sample(self.beats)
         found = at_beats(x, heart, gaps, beats, counts, self.beats_known, windows)
         energies[AT_BEATS] = self._binned(beats.positions, found.noise, found.variation, found.left, found.removed)
@@ -149,44 +149,44 @@ class Assessor:
     def _output(self, channel: int, heart: Floats | None) -> tuple[Floats, Floats]:
         """The energy of the output in each bin and each frequency. Hum and stimuli do not count as EMG."""
         centres, bins = self._own_frames
-        in_frames, spectrum = self._frames.energies(self.signals.data[channel], heart, centres)
+        in_frames, spectrum = self._frames.energies(self.segment.data[channel], heart, centres)
         return np.bincount(bins, in_frames, self._n_bins()).astype(float), spectrum
 
     def _spectra(self, channel: int, heart: Floats | None, without_lines: Floats) -> Floats:
         """Of the input and the output, as the user has them."""
-        original = self.signals.original[channel]
+        original = self.segment.original[channel]
         centres = self._own_frames[0]
         after = without_lines
-        if self.signals.original is not self.signals.data:
+        if self.segment.original is not self.segment.data:
             after = self._frames.energies(original, heart, centres)[1]
         return np.array([after if heart is None else self._frames.energies(original, None, centres)[1], after])
 
     @cached_property
     def _frames(self) -> Frames:
         """They fit into the guards, so that the first and last samples count in full."""
-        return Frames.at(self.signals.sfreq, self.block.guard)
+        return Frames.at(self.segment.sfreq, self.block.guard)
 
     @cached_property
     def _own_frames(self) -> tuple[Floats, Ints]:
         """The centres of the frames that hold the block's own samples, and their bins."""
-        centres = self._frames.centres(self.signals.data.shape[1])
+        centres = self._frames.centres(self.segment.data.shape[1])
         own, bins = self._bins(centres, self._frames.length / 2)
         return centres[own], bins
 
     def _most_heart(self, channel: int, heart: Floats | None, output: Floats) -> Floats:
         """In each bin, the most energy that a heart could have in the output."""
-        x = self.signals.data[channel]
-        gaps = self.signals.gaps[channel]
+        x = self.segment.data[channel]
+        gaps = self.segment.gaps[channel]
         recorded = recorded_within(gaps, 0, len(x))
-        most = most_heart_power(x if heart is None else x - heart, recorded, self.signals.sfreq, self.pace)
+        most = most_heart_power(x if heart is None else x - heart, recorded, self.segment.sfreq, self.pace)
         return self._spread(recorded, most) if np.isfinite(most) else output
 
     def _in_lapses(self, channel: int, usual: float) -> Floats:
         """The heart beats on in a lapse with its ``usual`` power, as far as the signal there has room for it."""
-        x = self.signals.data[channel]
-        gaps = self.signals.gaps[channel]
+        x = self.segment.data[channel]
+        gaps = self.segment.gaps[channel]
         parts = [recorded_within(gaps, start, stop) for start, stop in self.lapses.tolist()]
-        powers = [min(usual, most_heart_power(x, part, self.signals.sfreq, self.pace)) for part in parts]
+        powers = [min(usual, most_heart_power(x, part, self.segment.sfreq, self.pace)) for part in parts]
         return np.sum([self._spread(part, power) for part, power in zip(parts, powers, strict=True)], axis=0)
 
     def _spread(self, stretches: Ints, power: float) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,22 +10,13 @@ from .._base import spans
 from .._base.arrays import Floats, Ints
 from .._base.checks import as_channels, require_choice, warn_caller
 from .._base.pace import HUMAN
-from .._base.recording import Block, Recording, Signals, plan_blocks
-from .._base.threads import serial_blas
+from .._base.recording import Block, Recording
+from ..beats.concerns import MIN_COVERAGE, SUPPLY, Concern, numbered
+from ..beats.waves import WAVES, find_waves
 from ..scalespace.params import SIParams
-from .across_blocks import Series, too_short, with_neighbours_help
-from .concerns import MIN_COVERAGE, SUPPLY, Concern, numbered
-from .detection import Detection
+from .beat_list import BeatList, too_short
 from .method import Method
-from .waves import WAVES, find_waves
-
-
-class Found(NamedTuple):
-    """A block and its beats."""
-
-    block: Block
-    signals: Signals
-    detection: Detection
+from .ranges import plan_walk
 
 
 def find_beats(
@@ -102,39 +92,25 @@ def find_in_array(
 def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str]) -> tuple[Ints, list[str]]:
     """The samples of a wave outside the suspect spans, and what the user should be told of channels so named."""
     require_choice("wave", wave, WAVES)
-    with serial_blas():
-        method = method.suited_to(recording)
-        blocks = plan_blocks(recording, method.pace, any_length=method.expect_heart)
-        if not blocks:
-            return np.zeros(0, dtype=np.int64), [f"{too_short(recording, method.pace)} No beats were found."]
-
-        def analyse(block: Block, teacher: Found | None = None) -> Found:
-            signals = method.load(block, recording)
-            return Found(block, signals, method.detect(signals, teacher and teacher.detection.heart))
-
-        series = Series(method)
-        marks = []
-        for block, signals, detection in with_neighbours_help(map(analyse, blocks), analyse):
-            beats = series.add(block, signals, detection)[0]
-            if wave != "qrs":
-                marks.append(_own(block, find_waves(signals, beats, method.pace, wave)))
-        samples = series.beats.samples
-        notes = (
-            _notes(series, recording, names)
-            if len(samples)
-            else [f"No heartbeat was found. {series.advice(recording)}"]
-        )
+    walk = plan_walk(recording, method)
+    if not walk.blocks:
+        return np.zeros(0, dtype=np.int64), [f"{too_short(walk)} No beats were found."]
+    found = BeatList(walk)
+    waves = []
+    for block, result in walk.results(subtract=False):
+        beats = found.add(block, result)[0]
+        if wave != "qrs":
+            waves.append(_own(block, find_waves(result.segment, beats, walk.method.pace, wave)))
+    samples = found.beats.samples
+    if not len(samples):
+        return samples, [f"No heartbeat was found. {found.advice()}"]
+    concerns = found.concerns()
+    if spans.total(found.beatless) > (1 - MIN_COVERAGE) * recording.n_times:
+        concerns.append(Concern("no heartbeat found", SUPPLY, found.beatless))
     if wave != "qrs":
-        samples = np.unique(np.concatenate(marks))
+        samples = np.unique(np.concatenate(waves))
+    notes = [concern.message(names, recording.sfreq) for concern in concerns]
     return samples[~spans.contain(recording.suspect, samples)], notes
-
-
-def _notes(series: Series, recording: Recording, names: Sequence[str]) -> list[str]:
-    concerns = series.concerns(recording)
-    unfound = spans.union(np.concatenate([series.beatless, series.lapses]))
-    if spans.total(unfound) > (1 - MIN_COVERAGE) * recording.n_times:
-        concerns.append(Concern("no heartbeat found", SUPPLY, unfound))
-    return [concern.message(names, recording.sfreq) for concern in concerns]
 
 
 def _own(block: Block, marks: Floats) -> Ints:

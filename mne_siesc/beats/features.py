@@ -4,7 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import betaln
 
-from .._base.arrays import Floats, Ints
+from .._base import spans
+from .._base.arrays import Floats
 from .._base.noise import TINY, median
 from .._base.windows import cut_nearest
 from ..model import habits
@@ -26,39 +27,56 @@ BREATH_BEATS = 4
 LOCKING_CHANNELS = 4
 # A premature beat ends an interval under this share of the next.
 PREMATURE = 0.8
+# A source is absent once it has kept one waiting for so many of its intervals.
+LONGEST_WAIT = 2.5
 
 
-def habit_log_ratios(source: Source, sample: Ints) -> dict[str, float]:
-    """The log-likelihood ratio of a heart against another source, from each of its habits."""
-    support = source.slopes.support
-    positions = source.beats.positions
-    channel = source.channel
-    base = support.base
-    templates = source.templates
-    intervals = np.diff(positions)[support.unbroken(positions)]
-    recorded = support.seconds * base.second
-    usual = source.usual_interval
+def crowded_log_ratio(source: Source) -> float:
+    return CROWDED * (source.rhythm.strays_hz > FEW_STRAYS_HZ)
+
+
+def rate_log_ratio(source: Source) -> float:
+    """From the rate."""
+    return habits.rate_log_ratio(source.per_minute, source.slopes.base.pace)
+
+
+def irregularity_log_ratio(source: Source) -> float:
+    """From the share of the intervals that are not those of a sinus rhythm."""
     counts = source.rhythm.chain.kind_counts + 1e-9
-    absent = np.maximum(intervals - 2.5 * usual, 0).sum() + _absent_at_edges(source, 2.5 * usual)
-    powers = np.maximum(templates.energies[0] - templates.errors[0], TINY**0.5) / base.length
-    clearest = np.argsort(-templates.clarity, kind="stable")[:LOCKING_CHANNELS]
-    measured = [_powers(source, sample, usual, own) for own in clearest]
-    at, between, _ = measured[0]
-    lockings = np.array(
-        [_locking(muscle + SLOW_WAVES * powers[own]) for own, (*_, muscle) in zip(clearest, measured, strict=True)]
-    )
-    locking, locking_error = np.sqrt((lockings**2).mean(axis=0))
-    drift, drift_error = _size_change(source, sample)
-    change, change_error = _median_and_error((at - between) / powers[channel])
-    return dict(
-        crowded=CROWDED * (source.rhythm.strays_hz > FEW_STRAYS_HZ),
-        rate=habits.rate_log_ratio(source.per_minute, base.pace),
-        irregularity=habits.IRREGULARITY.log_ratio(counts[EARLY:LAPSE].sum() / counts.sum(), 1 / (len(intervals) + 1)),
-        absence=habits.ABSENCE.log_ratio(absent / recorded, 1 / len(positions)),
-        size_change=habits.size_log_ratio(drift, drift_error, usual / base.second),
-        shape_change=habits.SHAPE_CHANGE.log_ratio(change, change_error),
-        burst_locking=habits.BURST_LOCKING.log_ratio(locking, locking_error),
-    )
+    n_intervals = np.count_nonzero(source.slopes.support.unbroken(source.beats.positions))
+    return habits.IRREGULARITY.log_ratio(counts[EARLY:LAPSE].sum() / counts.sum(), 1 / (n_intervals + 1))
+
+
+def absence_log_ratio(source: Source) -> float:
+    """From the share of the time in which no wave shows."""
+    support = source.slopes.support
+    times: Floats = np.sort(np.append(source.beats.positions, support.stretches))
+    waits = np.diff(times)[spans.contain(support.stretches, times[:-1] + 0.5)]
+    absent = np.maximum(waits - LONGEST_WAIT * source.usual_interval, 0).sum()
+    return habits.ABSENCE.log_ratio(absent / spans.total(support.stretches), 1 / len(source.beats))
+
+
+def size_log_ratio(source: Source) -> float:
+    """From how the size changes from wave to wave."""
+    return habits.size_log_ratio(*_size_change(source), source.usual_interval / source.slopes.base.second)
+
+
+def shape_change_log_ratio(source: Source) -> float:
+    """From the power that does not repeat in a wave, over that which does."""
+    at, between, _ = _powers(source, source.channel)
+    return habits.SHAPE_CHANGE.log_ratio(*_median_and_error((at - between) / _wave_power(source, source.channel)))
+
+
+def locking_log_ratio(source: Source) -> float:
+    """From how far the muscle's bursts keep time with the waves."""
+    clearest = np.argsort(-source.templates.clarity, kind="stable")[:LOCKING_CHANNELS]
+    lockings = [_locking(_powers(source, own)[2] + SLOW_WAVES * _wave_power(source, own)) for own in clearest]
+    return habits.BURST_LOCKING.log_ratio(*np.sqrt(np.square(lockings).mean(axis=0)))
+
+
+def _wave_power(source: Source, channel: int) -> float:
+    templates = source.templates
+    return max(templates.energies[0, channel] - templates.errors[0, channel], TINY**0.5) / source.slopes.base.length
 
 
 def ectopy_log_ratio(source: Source) -> float:
@@ -75,7 +93,7 @@ def ectopy_log_ratio(source: Source) -> float:
     return float(np.logaddexp(apart - alike, 0) - np.log(2))
 
 
-def _size_change(source: Source, sample: Ints) -> tuple[float, float]:
+def _size_change(source: Source) -> tuple[float, float]:
     """The typical unforeseen change in the log of the size from wave to wave, beyond noise, and its standard error."""
     templates = source.templates
     channel = source.channel
@@ -99,24 +117,14 @@ def _surprises(logs: Floats) -> Floats:
     return min(steps, np.sqrt(2) * (past[:, -1] - past[:, :-1] @ weights), key=lambda errors: median(np.abs(errors)))
 
 
-def _absent_at_edges(source: Source, longest: float) -> float:
-    """The time before the first wave and after the last of each stretch, beyond the ``longest`` wait."""
-    stretches = source.slopes.support.stretches
-    positions = source.beats.positions
-    first, last = np.searchsorted(positions, stretches).T
-    waits = np.minimum(positions.take(first, mode="clip"), stretches[:, 1]) - stretches[:, 0]
-    waits = np.where(last > first, waits, stretches[:, 1] - stretches[:, 0])
-    ends = (stretches[:, 1] - positions[last - 1])[last > first]
-    return float(np.maximum(np.append(waits, ends) - longest, 0).sum())
-
-
-def _powers(source: Source, sample: Ints, usual: float, channel: int) -> tuple[Floats, Floats, Floats]:
+def _powers(source: Source, channel: int) -> tuple[Floats, Floats, Floats]:
     """What a source leaves: its power at each wave and after it, and the power of its slope at each of `PHASES`."""
     base = source.slopes.base
     left = source.residual.signal[channel]
     positions = source.beats.positions
+    sample = source.sample
     half = base.length // 2
-    pauses = np.minimum(np.diff(positions, append=np.inf), usual)[sample] - base.length
+    pauses = np.minimum(np.diff(positions, append=np.inf), source.usual_interval)[sample] - base.length
     starts = positions[sample] + base.length - base.before + PHASES[:, None] * pauses - half / 2
     rows = cut_nearest(left, starts.ravel(), half).reshape(len(PHASES), len(sample), half)
     whole = rows[..., [0, -1]].all(axis=(0, 2))

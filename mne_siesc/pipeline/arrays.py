@@ -1,5 +1,7 @@
 """Remove the ECG from an array."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,10 +11,10 @@ from .._base.pace import HUMAN
 from .._base.recording import Recording
 from .._base.trials import Trials
 from ..beats.concerns import numbered
-from ..beats.given import checked_samples
-from ..beats.method import Method
 from ..scalespace.params import SIParams
-from .blocks import Cancellation, subtractor
+from .cleaning import Cleaning, subtractor
+from .method import Method, checked_samples
+from .ranges import plan_walk
 
 
 def cancel_ecg(
@@ -88,6 +90,6 @@ def cancel_ecg(
 
 def _subtract(recording: Recording, method: Method, given: Ints | None, target: Floats) -> list[str]:
     """Take the heart of a recording from ``target``, and return what to tell the caller."""
-    cancellation = Cancellation(recording, method, given)
-    outcome = cancellation.run(subtractor(target))
-    return cancellation.notes(outcome, numbered(len(target)))
+    cleaning = Cleaning(plan_walk(replace(recording, marks=given), method))
+    outcome = cleaning.run(subtractor(target))
+    return cleaning.notes(outcome, numbered(len(target)))
