@@ -14,9 +14,9 @@ from mne.io import BaseRaw
 from .._base.arrays import Floats
 from .._base.log import quiet, warn
 from ..raw.annotations import settable_annotations
-from ..raw.computed import file_units
+from ..raw.unloaded import file_units, read_as_triggers
 from .edf_layout import KINDS, VERSIONS, WIDTHS, Bytes, Header, Signal, digital_limits, pack, unpack
-from .edf_units import read_as_triggers, take_over_channels
+from .edf_units import take_over_channels
 from .opened import Opened
 
 # The bits of a BDF's trigger channel that hold codes. Those above tell the state of the amplifier.

@@ -13,7 +13,7 @@ from .._base.arrays import Floats, Ints
 from .._base.log import quiet
 from .._base.recording import Recording
 from .._base.trials import LEAST_OVERLAP, TOLERANCE, Trials
-from .unloaded import readable
+from .unloaded import events_sfreq, make_readable
 
 # Epochs that were filtered or resampled one by one share no sample exactly. They overlap where their events say so,
 # if those stretches correlate by more than this. White noise that is half a sample off gives 0.64.
@@ -22,8 +22,7 @@ LEAST_CORRELATION = 0.5
 
 def load_epochs(epochs: BaseEpochs) -> None:
     """Load, which drops the epochs that are to be rejected."""
-    if not epochs.preload and isinstance(epochs._raw, BaseRaw):
-        epochs._raw = readable(epochs._raw)
+    make_readable(epochs)
     with quiet():
         epochs.load_data()
     if not len(epochs):
@@ -99,7 +98,7 @@ class LaidOut:
 
 def _rate_ratio(epochs: BaseEpochs) -> float:
     """Events stay at the rate of the recording when epochs are decimated or resampled."""
-    return float(epochs.info["sfreq"] / np.squeeze(epochs._raw_sfreq))
+    return float(epochs.info["sfreq"] / events_sfreq(epochs))
 
 
 def _first_samples(epochs: BaseEpochs) -> Floats:

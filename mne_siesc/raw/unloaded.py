@@ -1,8 +1,10 @@
-"""Read part of a Raw that is not loaded, in the two cases that MNE gets wrong.
+"""All that touches MNE's private state, which mostly says how a Raw that is not loaded gets its samples.
 
-It unpacks a ``.fif.gz`` from its start for every read, which takes quadratic time. And where the channels of an EDF,
-BDF or GDF differ in rate, it fills the slow ones with zeros unless the whole file is read at once. Both are mended
-through what MNE's readers keep in ``_raw_extras``.
+``tests/raw/test_mne_internals.py`` has a test of each reliance.
+
+MNE gets two partial reads wrong. It unpacks a ``.fif.gz`` from its start for every read, which takes quadratic time.
+And where the channels of an EDF, BDF or GDF differ in rate, it fills the slow ones with zeros unless the whole file is
+read at once. Both are mended through what its readers keep in ``_raw_extras``.
 """
 
 import copy
@@ -12,12 +14,15 @@ import shutil
 import tempfile
 import threading
 import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
+from mne import BaseEpochs
 from mne.io import BaseRaw
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -27,6 +32,73 @@ from .._base.log import quiet
 # A slow channel is interpolated from this many of its samples on either side, under a Kaiser window of this shape.
 # Below 95 % of its highest frequency that is within 0.01 % of what MNE gives for the whole file.
 REACH, KAISER_BETA = 64, 9.0
+
+
+@dataclass(frozen=True)
+class Source:
+    """What MNE keeps for us. It never changes, so copies of the Raw share it."""
+
+    read: Callable[[int, int], Floats]
+    first_samp: int
+    calibrations: Floats
+    files: tuple[Path, ...]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Source":
+        return self
+
+
+class SourcedRaw(BaseRaw):
+    """Reads from the `Source` that it was given as ``raw_extras=[{"source": ...}]``."""
+
+    def take_units(self, like: BaseRaw, picks: list[int] | None) -> None:
+        """Take from another Raw what tells ``export`` that a channel of an EDF is not in volts."""
+        self._orig_units = {name: unit for name, unit in like._orig_units.items() if name in self.ch_names}
+        if (units := file_units(like)) is not None:
+            self._raw_extras[0]["units"] = units if picks is None else units[picks]
+
+    def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
+        # ``self`` is a proxy here that has only the extras, and the indices include ``first_samp``.
+        source = self._raw_extras[fi]["source"]
+        samples = source.read(start - source.first_samp, stop - source.first_samp)[idx]
+        data[:] = samples if mult is None else mult @ (samples / source.calibrations[idx, None])
+
+
+def files_behind(raw: BaseRaw) -> tuple[Path, ...]:
+    """Every file from which a Raw still reads its samples."""
+    if raw.preload:
+        return ()
+    if isinstance(raw, SourcedRaw):
+        return tuple(path for extras in raw._raw_extras for path in extras["source"].files)
+    return tuple(Path(name) for name in raw.filenames if name)
+
+
+def file_units(raw: BaseRaw) -> Floats | None:
+    """For a Raw from an EDF or BDF, what MNE multiplied each channel by: 1e-6 for one in µV, and 1 for cmH2O."""
+    units = raw._raw_extras[0].get("units")
+    if not isinstance(units, np.ndarray):
+        return None
+    return np.append(units, 1.0)[np.minimum(raw._read_picks[0], len(units))]  # a channel added since has none
+
+
+def set_file_unit(raw: BaseRaw, index: int, factor: float) -> None:
+    """Set what MNE multiplies a channel of an unloaded EDF or BDF by as it reads."""
+    raw._raw_extras[0]["units"][raw._read_picks[0][index]] = factor
+
+
+def read_as_triggers(raw: BaseRaw) -> list[bool]:
+    """For each channel of an EDF or BDF, whether MNE reads it as trigger codes, whatever its type is by now."""
+    return [place in raw._raw_extras[0]["stim_channel_idxs"] for place in raw._read_picks[0]]
+
+
+def make_readable(epochs: BaseEpochs) -> None:
+    """Have Epochs that are not loaded take their samples from a `readable` Raw."""
+    if not epochs.preload and isinstance(epochs._raw, BaseRaw):
+        epochs._raw = readable(epochs._raw)
+
+
+def events_sfreq(epochs: BaseEpochs) -> float:
+    """The rate in Hz at which the events count. It stays the recording's when Epochs are decimated or resampled."""
+    return float(np.squeeze(epochs._raw_sfreq))
 
 
 def readable(raw: BaseRaw) -> BaseRaw:

@@ -1,5 +1,6 @@
-"""Each private thing of MNE that raw/ relies on, by name. If MNE changes one, its test says which."""
+"""Each private thing of MNE that raw/unloaded.py relies on, by name. If MNE changes one, its test says which."""
 
+import ast
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,6 +9,8 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+import mne_siesc
 
 from helpers import as_raw, noise
 
@@ -88,3 +91,28 @@ def test_epochs_read_from_raw_and_keep_raw_sfreq(packed):
     epochs._raw = as_raw(np.ones((2, 3000)))
     assert_array_equal(epochs.load_data().get_data(), 1)
     assert np.squeeze(epochs.resample(500)._raw_sfreq) == 1000
+
+
+def test_an_unloaded_edf_is_multiplied_by_the_units_in_raw_extras_as_it_is_read(edf):
+    edf._raw_extras[0]["units"][1] = 1e-3
+    assert_allclose(edf.get_data("Flow")[0, ::5], 1e-3 * SLOW, atol=1e-6)
+
+
+def test_stim_channel_idxs_count_as_read_picks_do_and_outlast_a_change_of_type(edf):
+    edf.set_channel_types({"Status": "misc"}, on_unit_change="ignore").pick(["Status", "EMG"])
+    assert np.isin(edf._read_picks[0], edf._raw_extras[0]["stim_channel_idxs"]).tolist() == [True, False]
+
+
+def test_raw_extras_of_raws_that_were_joined_are_all_kept(packed):
+    packed._raw_extras[0]["ours"] = 1
+    assert [extras["ours"] for extras in mne.concatenate_raws([packed.copy(), packed])._raw_extras] == [1, 1]
+
+
+def test_one_file_touches_the_private_state():
+    private = {"_raw_extras", "_read_picks", "_raw", "_raw_sfreq", "_orig_units", "_read_segment_file"}
+    touching = set()
+    for path in Path(mne_siesc.__file__).parent.rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if any(isinstance(node, ast.Attribute) and node.attr in private for node in nodes):
+            touching.add(path.name)
+    assert touching == {"unloaded.py"}

@@ -57,7 +57,7 @@ class _Samples:
     """Hands out each channel's samples in order, without the gaps, and reads their Raw only once."""
 
     def __init__(self, raw: BaseRaw, names: list[str]) -> None:
-        self._raw, self._read = raw, 0
+        self._source, self._read = raw, 0
         self._queues: dict[str, deque[Floats]] = {name: deque() for name in names}
 
     def take(self, name: str, count: int) -> Floats:
@@ -73,16 +73,16 @@ class _Samples:
         return np.concatenate(parts)
 
     def is_spent(self) -> bool:
-        while self._read < self._raw.n_times:
+        while self._read < self._source.n_times:
             self._read_on()
         return not any(len(part) for queue in self._queues.values() for part in queue)
 
     def _read_on(self) -> None:
-        if self._read == self._raw.n_times:
+        if self._read == self._source.n_times:
             raise ValueError(CHANGED)
-        stop = min(self._read + SPAN_VALUES // len(self._queues), self._raw.n_times)
-        picks = [self._raw.ch_names.index(name) for name in self._queues]
-        for queue, samples in zip(self._queues.values(), self._raw.get_data(picks, self._read, stop), strict=True):
+        stop = min(self._read + SPAN_VALUES // len(self._queues), self._source.n_times)
+        picks = [self._source.ch_names.index(name) for name in self._queues]
+        for queue, samples in zip(self._queues.values(), self._source.get_data(picks, self._read, stop), strict=True):
             queue.append(samples[np.isfinite(samples)])
         self._read = stop
 
