@@ -10,7 +10,7 @@ import mne
 from mne.io import BaseRaw
 
 from .._base.checks import require_positive
-from .._base.log import info, takes_verbose, warn
+from .._base.log import info, quiet, takes_verbose, warn
 from .bids.channels import with_sidecars
 from .binary.anc import read_anc
 from .binary.libraries import read_acq, read_npy, read_wfdb
@@ -165,8 +165,9 @@ def _open_with_mne(path: Path) -> Opened:
 
 def _open_with(reader: Reader, path: Path, sfreq: float | None) -> Opened:
     try:
-        contents = reader(path.absolute(), sfreq)
-        raws = as_raws(contents, sfreq)
+        with quiet():
+            contents = reader(path.absolute(), sfreq)
+            raws = as_raws(contents, sfreq)
     except ModuleNotFoundError as error:
         raise ImportError(f'Reading {path.suffix} needs {error.name}. Run: pip install "mne-siesc[files]"') from error
     except (FileNotFoundError, PermissionError, IsADirectoryError):

@@ -17,6 +17,7 @@ from mne_siesc import read_raw, simulate_emg_ecg
 from mne_siesc.__main__ import main
 from mne_siesc.files import limits
 from mne_siesc.files.matlab import writing
+from mne_siesc.files.opening import open_file
 
 from helpers import notes
 
@@ -322,3 +323,163 @@ def test_the_command_writes_a_plain_struct(tmp_path, name):
     assert (struct["fs"], struct["labels"], struct["units"]) == (raw.info["sfreq"], raw.ch_names[0], "V")
     assert struct["data"].shape == (raw.n_times,)
     assert 0 < struct["data"].std() < 0.8 * raw.get_data().std()
+
+
+@pytest.mark.parametrize("most_bytes", [writing.MOST_VERSION_5_BYTES, 0], ids=["5", "7.3"])
+@pytest.mark.parametrize("bads", [[], ["Cz"], ["Cz", "7"]])
+def test_types_bad_channels_and_whole_annotations_are_read_back(tmp_path, monkeypatch, most_bytes, bads):
+    monkeypatch.setattr(writing, "MOST_VERSION_5_BYTES", most_bytes)
+    info = mne.create_info(["Cz", "EMG envelope (mV)", "7"], 2000, ["eeg", "misc", "stim"])
+    info["bads"] = bads
+    raw = mne.io.RawArray(X[[0, 1, 0]], info, first_samp=500)
+    raw.set_annotations(mne.Annotations([0, 0.05, 0.1], [0.02, 0, 0.1], ["BAD", "1", "b"], ch_names=[["Cz"], [], bads]))
+    writing.write_matlab(tmp_path / "a.mat", raw)
+    again = read_raw(tmp_path / "a.mat")
+    assert (again.ch_names, again.get_channel_types()) == (raw.ch_names, raw.get_channel_types())
+    assert again.info["bads"] == bads
+    assert_array_equal(again.get_data(), raw.get_data())
+    assert notes(again) == [(0, "BAD"), (0.05, "1"), (0.1, "b")]
+    assert_allclose(again.annotations.duration, [0.02, 0, 0.1])
+    assert again.annotations.ch_names.tolist() == [("Cz",), (), tuple(bads)]
+
+
+def test_our_struct_opens_with_annotations_that_name_no_channels(tmp_path):
+    struct = {"data": X.T, "fs": 2000, "labels": cell("a", "b"), "units": cell("V", ""), "types": cell("emg", "misc")}
+    struct |= {"bads": cell("b"), "annotations": structs({"onset": 0.05, "duration": 0.1, "description": "BAD"})}
+    scipy.io.savemat(tmp_path / "a.mat", {"recording": struct})
+    raw = read_raw(tmp_path / "a.mat")
+    assert (raw.info["bads"], notes(raw), raw.annotations.duration.tolist()) == (["b"], [(0.05, "BAD")], [0.1])
+
+
+def eeglab(**fields):
+    chanlocs = structs({"labels": "a", "type": "EMG"}, {"labels": "b", "type": "EEG"})
+    return {"nbchan": 2, "trials": 1, "pnts": N, "srate": 2000, "data": X, "chanlocs": chanlocs} | fields
+
+
+EVENTS = structs(
+    {"type": "go", "latency": 101, "duration": 200},
+    {"type": "boundary", "latency": 200.5, "duration": np.nan},
+    {"type": 7.0, "latency": 301, "duration": np.empty((0, 0))},
+)
+JOIN = [(0.1, "BAD boundary"), (0.1, "EDGE boundary")]
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_hdf5])
+@pytest.mark.parametrize("name", ["EEG", "subject", None])
+def test_eeglab_has_its_types_events_and_microvolts(tmp_path, save, name):
+    dataset = eeglab(event=EVENTS)
+    save(tmp_path / "a.mat", {name: dataset} if name else dataset)
+    raw = read_raw(tmp_path / "a.mat")
+    assert (raw.ch_names, raw.get_channel_types(), raw.info["sfreq"]) == (["a", "b"], ["emg", "eeg"], 2000)
+    assert_allclose(raw.get_data(), 1e-6 * X)
+    assert [text for _, text in notes(raw)] == ["go", "boundary", "BAD boundary", "EDGE boundary", "7"]
+    assert_allclose(raw.annotations.onset, [0.05, 0.09975, 0.1, 0.1, 0.15])
+    assert raw.annotations.duration.tolist() == [0.1, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("label", "stated", "kind"), [("EMG1", "", "emg"), ("x", "EKG", "ecg"), ("EMG1", "EOG", "eog"), ("Cz", "", "eeg")]
+)
+def test_eeglab_with_one_channel_and_one_event(tmp_path, label, stated, kind):
+    dataset = eeglab(nbchan=1, data=X[:1], chanlocs={"labels": label, "type": stated}, event=EVENTS[:1])
+    scipy.io.savemat(tmp_path / "a.mat", {"EEG": dataset})
+    raw = read_raw(tmp_path / "a.mat")
+    assert (raw.ch_names, raw.get_channel_types(), notes(raw)) == ([label], [kind], [(0.05, "go")])
+    assert_allclose(raw.get_data(), 1e-6 * X[:1])
+
+
+def test_eeglab_epochs_are_put_end_to_end(tmp_path):
+    epochs = np.stack([X[:, :200], X[:, 200:]], axis=2)
+    scipy.io.savemat(tmp_path / "a.mat", {"EEG": eeglab(data=epochs, pnts=200, trials=2, chanlocs=[], event=[])})
+    raw = read_raw(tmp_path / "a.mat")
+    assert notes(raw) == JOIN
+    assert_allclose(raw.get_data(), 1e-6 * X)
+
+
+@pytest.mark.parametrize("name", ["stated.fdt", "a.fdt"])
+def test_eeglab_samples_in_an_fdt_are_read_from_there_or_refused(tmp_path, name):
+    weights = {"icaweights_beforerms": X.reshape(20, 40)}
+    scipy.io.savemat(tmp_path / "a.mat", {"EEG": eeglab(data="stated.fdt", etc=weights)})
+    with pytest.raises(ValueError, match=r"'stated\.fdt', which is not beside it"):
+        read_raw(tmp_path / "a.mat")
+    X.T[1:].astype("<f4").tofile(tmp_path / name)
+    with pytest.raises(ValueError, match="does not hold the 800 samples"):
+        read_raw(tmp_path / "a.mat")
+    X.T.astype("<f4").tofile(tmp_path / name)
+    opened = open_file(tmp_path / "a.mat")
+    assert opened.inputs == (tmp_path / "a.mat", tmp_path / name)
+    assert_allclose(opened.raws[0].get_data(), 1e-6 * X, rtol=1e-6)
+
+
+def test_a_struct_with_a_type_for_each_channel_gives_each_its_own(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"s": {"data": X, "srate": 2000, "chanlocs": eeglab()["chanlocs"]}})
+    assert read_raw(tmp_path / "a.mat").get_channel_types() == ["emg", "misc"]
+
+
+def labchart_block(number, **fields):
+    fields = {"titles": np.array(["di", "es"]), "units": np.array(["V", "V"])} | fields
+    return {f"{name}_block{number}": value for name, value in fields.items()}
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_hdf5])
+@pytest.mark.parametrize("start", [0, 12.3, 1.7e9])
+def test_labchart_simple_blocks_are_put_end_to_end_with_their_units_and_comments(tmp_path, save, start):
+    first = labchart_block(2, data=X[:, :200], ticktimes=start + T[:200], comtick=[101], comtext="go")
+    comments = {"comtick": [1, 101], "comtext": np.array(["on", "stop"]), "units": np.array(["mV", "V"])}
+    second = labchart_block(10, data=X[:, 200:] * [[1000], [1]], ticktimes=2 * start + 7.7 + T[:200], **comments)
+    save(tmp_path / "a.mat", second | first)
+    raw = read_raw(tmp_path / "a.mat")
+    assert (raw.ch_names, raw.info["sfreq"]) == (["di", "es"], 2000)
+    assert sorted(notes(raw)) == [(0.05, "go"), *JOIN, (0.1, "on"), (0.15, "stop")]
+    assert_allclose(raw.get_data(), X)
+
+
+def test_labchart_simple_channels_keep_their_own_rates(tmp_path):
+    padding = np.where(T < 0.1, 0, np.nan)
+    block = labchart_block(1, data=[X[0] + padding, X[1]], ticktimes=[2 * T + padding, T], comtick=201, comtext="go")
+    scipy.io.savemat(tmp_path / "a.mat", block)
+    fast, slow = open_file(tmp_path / "a.mat").raws
+    assert (fast.info["sfreq"], slow.info["sfreq"]) == (2000, 1000)
+    assert notes(fast) == notes(slow) == [(0.1, "go")]
+    assert_array_equal(slow.get_data(), X[:1, :200])
+
+
+def spike2(**marks):
+    return {"Ch1": spike2_channel("a", X[0]), "Ch30": {"title": "Mark", "times": [0.05, 0.1]} | marks}
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_hdf5])
+@pytest.mark.parametrize(
+    ("marks", "texts"),
+    [
+        ({"text": np.array(["rest", "sniff"]), "codes": np.ones((2, 4), "u1")}, ["Mark rest", "Mark sniff"]),
+        ({"text": np.array(["", "go"])}, ["Mark", "Mark go"]),
+        ({"text": "rest", "times": [0.05]}, ["Mark rest"]),
+        ({"codes": np.array([[97, 0, 0, 0], [2, 0, 0, 0]], "u1")}, ["Mark 97", "Mark 2"]),
+        ({"codes": np.array([[3, 0, 0, 0]], "u1"), "times": [0.05]}, ["Mark 3"]),
+    ],
+)
+def test_spike2_marks_keep_their_text_or_code(tmp_path, save, marks, texts):
+    save(tmp_path / "a.mat", spike2(**marks))
+    assert notes(read_raw(tmp_path / "a.mat")) == list(zip([0.05, 0.1], texts, strict=False))
+
+
+def test_a_spike2_text_ends_at_its_first_null(tmp_path):
+    save_hdf5(tmp_path / "a.mat", spike2(text=np.array(["go\0old", "sniff"])))
+    assert notes(read_raw(tmp_path / "a.mat")) == [(0.05, "Mark go"), (0.1, "Mark sniff")]
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"EEG": eeglab(data=X.T)}, r"shape \(400, 2\), but 2 channels"),
+        ({"EEG": eeglab(), "other": eeglab()}, "beside another recording"),
+        (labchart_block(1, data=X, ticktimes=T[1:]), "but times of"),
+        (labchart_block(1, data=X.astype("i2"), ticktimes=T, scale=[1, 1]), "16-bit counts"),
+        (spike2(text="rest"), "1 texts for the 2 marks"),
+    ],
+)
+def test_a_known_layout_that_does_not_add_up_is_refused(tmp_path, variables, cause):
+    scipy.io.savemat(tmp_path / "a.mat", variables)
+    with pytest.raises(ValueError, match=cause):
+        read_raw(tmp_path / "a.mat")

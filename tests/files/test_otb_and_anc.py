@@ -123,3 +123,55 @@ def test_anc_with_no_bits_stays_counts_and_one_cut_short_is_warned_of(tmp_path):
 def test_anc_that_is_damaged_is_refused(tmp_path, old, new, message):
     with pytest.raises(ValueError, match=message):
         read_anc(tmp_path, ANC.replace(old, new))
+
+
+def save_adapters(path, device, adapters, bits=16, n_channels=3):
+    """Each adapter is its ID, its gain, its ChannelStartIndex, its sensor and its count of channels."""
+    xml = (
+        f'<Device Name="{device}" SampleFrequency="2000" ad_bits="{bits}" DeviceTotalChannels="{n_channels}"><Channels>'
+    )
+    for name, gain, start, sensor, count in adapters:
+        xml += f'<Adapter ID="{name}" Gain="{gain}" ChannelStartIndex="{start}">'
+        xml += "".join(f'<Channel ID="{sensor}" Index="{index}"/>' for index in range(count)) + "</Adapter>"
+    return save_otb(path, bits=bits, **{"1.xml": f"{xml}</Channels></Device>".encode()})
+
+
+@pytest.mark.parametrize(
+    ("device", "adapter", "gain", "sensor", "bits", "kind", "volts"),
+    [
+        ("MUOVI", "AdapterMuovi", 5, "HD10MM0804", 16, "emg", 286.1e-9),
+        ("MUOVI+", "AdapterMuoviPiu", 5, "ELSCH064EEG", 24, "eeg", 286.1e-9),
+        ("SYNCSTATION", "Muovi+", 5, "HD08MM1305", 16, "emg", 286.1e-9),
+        ("SESSANTAQUATTRO", "ADEEGCap20SE", 1, "", 24, "eeg", 286.1e-9),
+        ("SESSANTAQUATTRO", "ISO-AUX", 256, "", 16, "misc", 286.1e-9),
+        ("SESSANTAQUATTRO", "ISO-AUX", "0,5", "AUX  Force", 16, "misc", 146.48e-6),
+        ("SESSANTAQUATTRO", "Direct connection to Auxiliary Input", 0.5, "", 16, "misc", 146.48e-6),
+        ("SESSANTAQUATTRO+", "Direct connection to Auxiliary Input", 0.5, "", 24, "misc", 572.2e-9),
+        ("QUATTROCENTO", "Direct connection to Auxiliary Input", 0.5, "", 16, "misc", 152.6e-6),
+        ("QUATTROCENTO", "AD8x2JD", 150, "AUX  Acceleration", 16, "misc", 508.63e-9),
+        ("SYNCSTATION", "Direct connection to Syncstation Input", 0.5, "", 24, "misc", 152.6e-6),
+        ("SYNCSTATION", "AdapterLoadCell", 205, "", 16, "misc", 372.17e-9),
+        ("MUOVI", "AdapterAux", 1, "Quaternion", 16, "misc", 1),
+    ],
+)
+def test_otb_types_and_steps(tmp_path, device, adapter, gain, sensor, bits, kind, volts):
+    raw = read_raw(save_adapters(tmp_path / "a.otb+", device, [(adapter, gain, 0, sensor, 3)], bits))
+    assert raw.get_channel_types() == [kind] * 3
+    assert_allclose(raw.get_data(), COUNTS * volts, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("starts", "kinds"),
+    [((1, 2), ["emg", "emg", "misc"]), ((1, 6), ["emg", "emg", "misc"]), ((1, 0), ["misc", "emg", "emg"])],
+)
+def test_otb_adapters_follow_one_another_unless_their_starts_place_them(tmp_path, starts, kinds):
+    adapters = [("AdapterMuovi", 5, starts[0], "CDE", 2), ("AdapterControl", 1, starts[1], "RampChannel", 1)]
+    raw = read_raw(save_adapters(tmp_path / "a.otb+", "MUOVI", adapters))
+    assert raw.get_channel_types() == kinds
+    assert_array_equal(raw.get_data("misc")[0], COUNTS[kinds.index("misc")])
+
+
+def test_otb_adapters_that_overlap_and_leave_channels_out_are_refused(tmp_path):
+    adapters = [("AdapterMuovi", 5, 1, "CDE", 2), ("AdapterControl", 1, 2, "RampChannel", 1)]
+    with pytest.raises(ValueError, match="does not place its 4 channels"):
+        read_raw(save_adapters(tmp_path / "a.otb+", "MUOVI", adapters, n_channels=4))

@@ -16,17 +16,25 @@ X = np.random.default_rng(0).normal(size=4000).astype(np.float32).astype(float)
 T = 100 + np.arange(4000) / 1000
 
 
-def stream(name, kind, sfreq, stamps, values, unit="microvolts"):
+def stream(name, kind, sfreq, stamps, values, unit="microvolts", channels=None):
+    """``channels`` has the XML of each, if ``values`` has a row for each stamp."""
+
     def chunk(tag, body):
         return struct.pack("<BIH4s", 4, len(body) + 6, tag, name.encode()) + body
 
-    is_text = isinstance(values[0], str)
-    info = f"<info><name>{name}</name><type>{kind}</type><channel_count>1</channel_count>"
+    def packed(value):
+        return bytes([1, len(value)]) + value.encode() if is_text else struct.pack("<f", value)
+
+    rows = values if channels else [[value] for value in values]
+    channels = channels or [f"<label>{name}</label><unit>{unit}</unit>"]
+    is_text = isinstance(rows[0][0], str)
+    info = f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(channels)}</channel_count>"
     info += f"<nominal_srate>{sfreq}</nominal_srate><channel_format>{'string' if is_text else 'float32'}"
-    info += f"</channel_format><desc><channels><channel><label>{name}</label><unit>{unit}</unit>"
-    info += "</channel></channels></desc></info>"
-    packed = [bytes([1, len(value)]) + value.encode() if is_text else struct.pack("<f", value) for value in values]
-    samples = b"".join(struct.pack("<Bd", 8, at) + value for at, value in zip(stamps, packed, strict=True))
+    info += "</channel_format><desc><channels>" + "".join(f"<channel>{channel}</channel>" for channel in channels)
+    info += "</channels></desc></info>"
+    samples = b"".join(
+        struct.pack("<Bd", 8, at) + b"".join(map(packed, row)) for at, row in zip(stamps, rows, strict=True)
+    )
     return chunk(2, info.encode()) + chunk(3, struct.pack("<BI", 4, len(values)) + samples)
 
 
@@ -128,3 +136,40 @@ def test_a_file_that_is_cut_short_is_warned_of(tmp_path):
         assert (
             read_raw(save(tmp_path, stream("a", "EMG", 1000, T, X), stream("b", "", 1000, T, X)[:-99])).n_times == 4000
         )
+
+
+def scaled(*factors):
+    channels = [f"<unit>microvolts</unit><scaling_factor>{factor}</scaling_factor>" for factor in factors]
+    return stream("a", "EMG", 1000, T, np.tile(X, (len(factors), 1)).T, channels=channels)
+
+
+def test_each_channel_has_its_scaling_factor(tmp_path):
+    raw = read_raw(save(tmp_path, scaled("0.1", "152,6", "", "-2e0")))
+    assert_allclose(raw.get_data(), 1e-6 * X * [[0.1], [152.6], [1], [-2]])
+
+
+@pytest.mark.parametrize("factor", ["0", "nan", "high"])
+def test_a_scaling_factor_that_is_no_size_is_refused(tmp_path, factor):
+    with pytest.raises(ValueError, match=f"scaling_factor '{factor}'"):
+        read_raw(save(tmp_path, scaled(factor)))
+
+
+def test_sampled_markers_are_those_with_a_text(tmp_path):
+    rows = [{1000: ["7", ""], 2000: [" ", ""], 2500: ["", "12"]}.get(sample, ["", ""]) for sample in range(4000)]
+    sampled = stream("m", "sampledMarkers", 1000, T, rows, channels=["", ""])
+    raw = read_raw(save(tmp_path, stream("a", "EMG", 1000, T, X), sampled))
+    assert notes(raw) == [(1, "7"), (2.5, "12")]
+
+
+def test_the_annotations_of_mne_lsl_have_their_names_and_durations(tmp_path):
+    channels = ["<label>EMG burst</label>", "<label>BAD_move</label>"]
+    marks = stream("m", "annotations", 0, [99.5, 101, 103], [[0, 0.75], [-1, 0], [0, 0.5]], channels=channels)
+    raw = read_raw(save(tmp_path, stream("a", "EMG", 1000, T, X), marks))
+    assert raw.ch_names == ["a"]
+    assert notes(raw) == [(0, "BAD_move"), (1, "EMG burst"), (3, "BAD_move")]
+    assert_allclose(raw.annotations.duration, [0.25, 0, 0.5])
+
+
+def test_the_annotations_of_mne_lsl_may_be_texts(tmp_path):
+    marks = stream("m", "annotations", 0, [101], ["go"])
+    assert notes(read_raw(save(tmp_path, stream("a", "EMG", 1000, T, X), marks))) == [(1, "go")]

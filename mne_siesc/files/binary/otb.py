@@ -1,5 +1,6 @@
 """OT Bioelettronica's .otb+: a tar archive with a .sig of interleaved counts, and an .xml that describes it."""
 
+import re
 import tarfile
 from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
@@ -21,8 +22,11 @@ BY_ADAPTER: dict[str, tuple[float, float]] = {
     "Direct connection to Syncstation Input": (5, 0.5),
 }
 OF_OTHERS = (4.8, 256)  # Muovi and Sessantaquattro, whose 16 bits are the low ones of 24
-COUNTING_ADAPTERS = ("AdapterControl", "AdapterQuaternions")
-AUXILIARY_ADAPTERS = ("Direct connection", "AdapterAux", "AdapterLoadCell")
+AUXILIARY_GAIN = 0.5  # of an input that goes straight to the converter, at any count of bits
+NOMINAL_GAINS = (0, 1, 5)  # what the software states where it leaves the gain to the device
+# By the names of an adapter and its sensor.
+COUNTING = re.compile("AdapterControl|Quaternion|BufferChannel|RampChannel")
+AUXILIARY = re.compile("aux|direct connection|load ?cell", re.IGNORECASE)
 NO_MUSCLE = ("", "not a muscle", "unknown")
 
 
@@ -89,18 +93,11 @@ def _name(element: Element, key: str) -> str:
 
 def _signals(tree: Element, data: bytes, warnings: list[str]) -> list[Signal]:
     device = next(tree.iter("Device"), tree)
-    described = {
-        int(_number(adapter, "ChannelStartIndex", 0) + _number(channel, "Index", 0)): (adapter, channel)
-        for adapter in device.iterfind("Channels/Adapter")
-        for channel in adapter.iterfind("Channel")
-    }
-    n_channels, n_bits = (
-        int(_number(device, "DeviceTotalChannels", len(described))),
-        int(_number(device, "ad_bits", 16)),
-    )
+    adapters = device.findall("Channels/Adapter")
+    n_channels = int(_number(device, "DeviceTotalChannels", len(device.findall("Channels/Adapter/Channel"))))
+    n_bits = int(_number(device, "ad_bits", 16))
     require_within("channels", n_channels, MOST_COLUMNS)
-    if not described or min(described) < 0 or max(described) >= n_channels:
-        raise ValueError(f"Its XML does not place its {n_channels} channels.")
+    described = _placed(adapters, n_channels)
     if n_bits not in WORDS:
         raise ValueError(f"Its samples have {n_bits} bits. Only 16 and 24 are read.")
     n_times, spare_bytes = divmod(len(data), n_channels * np.dtype(WORDS[n_bits]).itemsize)
@@ -108,26 +105,59 @@ def _signals(tree: Element, data: bytes, warnings: list[str]) -> list[Signal]:
         raise ValueError(f"Its samples do not divide among its {n_channels} channels. It may be cut short.")
     counts = np.frombuffer(data, WORDS[n_bits]).reshape(n_times, n_channels)
     signals = []
-    for index, (adapter, channel) in sorted(described.items(), key=lambda item: item[0]):
+    for index, (adapter, channel) in sorted(described.items()):
         muscle = channel.get("Muscle", "").strip()
         label = f"CH{index + 1}" if muscle.lower() in NO_MUSCLE else f"CH{index + 1} {muscle}"
         signal = Signal(label, counts[:, index], _number(device, "SampleFrequency", 0))
-        if _name(adapter, "ID") not in COUNTING_ADAPTERS:
+        hardware = f"{_name(adapter, 'ID')} {_name(channel, 'ID')}"
+        if not COUNTING.search(hardware):
             if n_times and np.abs(signal.samples, dtype=float).max() > 2**n_bits:
                 raise ValueError(f"The samples of {label!r} do not fit the {n_bits} bits that it states.")
             signal.samples = signal.samples * _volts_per_count(device, adapter, channel, n_bits, warnings)
             signal.unit = "V"
-            signal.mark = "" if _name(adapter, "ID").startswith(AUXILIARY_ADAPTERS) else "emg"
+            signal.stated_kind = _kind(hardware, channel.get("Description", ""))
         signals.append(signal)
     return signals
 
 
+def _placed(adapters: list[Element], n_channels: int) -> dict[int, tuple[Element, Element]]:
+    """The adapter and the channel of each column of samples.
+
+    A Muovi states the number of its connector as an adapter's start. The maker's script takes the adapters in their
+    order, which settles it wherever they list every channel.
+    """
+    pairs = []
+    stated = []
+    for adapter in adapters:
+        for channel in sorted(adapter.findall("Channel"), key=lambda channel: _number(channel, "Index", 0)):
+            pairs.append((adapter, channel))
+            stated.append(int(_number(adapter, "ChannelStartIndex", 0) + _number(channel, "Index", 0)))
+    if pairs and len(set(stated).intersection(range(n_channels))) == len(pairs):
+        return dict(zip(stated, pairs, strict=True))
+    if pairs and len(pairs) == n_channels:
+        return dict(enumerate(pairs))
+    raise ValueError(f"Its XML does not place its {n_channels} channels.")
+
+
+def _kind(hardware: str, description: str) -> str:
+    """MNE's type. An electrode is for EMG unless it is named for something else."""
+    if AUXILIARY.search(hardware):
+        return "misc"
+    named = re.search("EEG|ECG|EOG", f"{hardware} {description}")
+    return named[0].lower() if named else "emg"
+
+
 def _volts_per_count(device: Element, adapter: Element, channel: Element, n_bits: int, warnings: list[str]) -> float:
-    """A gain of 1 in the XML stands for the device's usual one."""
-    model, kind = _name(device, "Name").upper(), _name(adapter, "ID")
-    volts, usual = BY_ADAPTER.get(kind) or BY_DEVICE.get(model, OF_OTHERS)
-    usual /= 2 ** (n_bits - 16)
+    """The maker's step, unless the XML states a gain that is neither nominal nor the device's usual one."""
+    model = _name(device, "Name").upper()
+    kind = _name(adapter, "ID")
     gain = _number(adapter, "Gain", 1) * _number(channel, "Gain", 1)
-    if gain not in (0, 1, usual):
-        warnings.append(f"{kind!r} states a gain of {gain:g}, which is used, where {model} usually has {usual:g}.")
-    return volts / 2**n_bits / (usual if gain in (0, 1) else gain)
+    volts, usual_at_16_bits = BY_ADAPTER.get(kind) or BY_DEVICE.get(model, OF_OTHERS)
+    usual = usual_at_16_bits / 2 ** (n_bits - 16)
+    is_direct = kind.startswith("Direct connection") or (gain == AUXILIARY_GAIN and AUXILIARY.search(kind))
+    if is_direct and kind not in BY_ADAPTER:
+        usual = AUXILIARY_GAIN
+    if gain in (*NOMINAL_GAINS, usual, usual_at_16_bits):
+        return volts / 2**n_bits / usual
+    warnings.append(f"{kind!r} states a gain of {gain:g}, which is used, where {model} usually has {usual:g}.")
+    return volts / 2**n_bits / gain

@@ -4,8 +4,8 @@ import logging
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,16 +46,19 @@ def read_xdf(path: Path, sfreq: float | None) -> Contents:
     """Streams of text, and those that have no rate and no EMG, are markers."""
     import pyxdf
 
-    contents, streams, markers = Contents(), [], []
+    contents = Contents()
+    streams: list[Stream] = []
+    markers: list[Note] = []
     with path.open("rb") as file, _collecting_damage(contents.warnings):
         # pyxdf would smooth over a dropout of less than a second.
         loaded = pyxdf.load_xdf(file, dejitter_timestamps=False)[0]
     for stored in loaded:
         info, stamps, series = stored["info"], np.asarray(stored["time_stamps"]), stored["time_series"]
         name, nominal = _field(info, "name"), float(_field(info, "nominal_srate") or 0)
-        signals = [] if _field(info, "channel_format") == "string" else _signals(info, series)
+        holds_marks = _field(info, "channel_format") == "string" or _holds_annotations(info)
+        signals = [] if holds_marks else _signals(info, series)
         if not (signals and (nominal or any(signal.kind == "emg" for signal in signals))):
-            markers += [(at, " ".join(map(str, row))) for at, row in zip(stamps, series, strict=True)]
+            markers += _markers(info, stamps, series, is_sampled=bool(nominal))
         elif clock := fit_clock(stamps):
             streams.append(Stream(name, nominal, clock, signals))
         elif len(stamps):
@@ -76,8 +79,8 @@ def read_xdf(path: Path, sfreq: float | None) -> Contents:
         require_unpackable(8 * n_before * len(stream.signals), 8 * path.stat().st_size)
         _lay_out(stream, rate, n_before, start=min(start, origin))
         contents.signals += stream.signals
-    onsets = _seconds(main, [at for at, _ in markers])
-    contents.notes = [Note(onset, text) for onset, (_, text) in zip(onsets, markers, strict=True)]
+    onsets = _seconds(main, [marker.seconds for marker in markers])
+    contents.notes = [replace(marker, seconds=onset) for onset, marker in zip(onsets, markers, strict=True)]
     return contents
 
 
@@ -86,18 +89,55 @@ def _seconds(main: Stream, times: list[float]) -> list[float]:
     return (main.clock.place_at(np.array(times, float)) / main.sfreq).tolist()
 
 
+def _channels(info: Any) -> list[Any]:
+    """What is said of each channel."""
+    return _child(_child(info, "desc"), "channels").get("channel", [])
+
+
+def _holds_annotations(info: Any) -> bool:
+    """Whether a stream is mne-lsl's, with a channel for each description."""
+    kinds = {_field(element, "type") for element in (info, *_channels(info))}
+    return "annotations" in kinds and bool(_channels(info)) and _field(info, "channel_format") != "string"
+
+
+def _markers(info: Any, stamps: NDArray[Any], series: Any, is_sampled: bool) -> Iterator[Note]:
+    """The markers, at their time stamps. A stream that has a rate sends an empty text where there is none."""
+    if _holds_annotations(info):
+        channels = _channels(info)
+        for row, column in np.argwhere(series):  # a value is the duration, or -1 for none
+            yield Note(stamps[row], _field(channels[column], "label"), duration=max(series[row, column], 0))
+        return
+    for stamp, cells in zip(stamps, series, strict=True):
+        text = " ".join(filter(None, map(str, cells)))
+        if text.strip() or not is_sampled:
+            yield Note(stamp, text)
+
+
+def _scaling_factor(channel: Any, label: str) -> float:
+    """From a channel's stored numbers to its unit. It may have the decimal mark of the computer that sent it."""
+    stated = _field(channel, "scaling_factor").strip()
+    with suppress(ValueError):
+        factor = float(stated.replace(",", ".") or 1)
+        if factor and math.isfinite(factor):
+            return factor
+    raise ValueError(f"Its channel {label!r} has the scaling_factor {stated!r}, so the size of its samples is unknown.")
+
+
 def _signals(info: Any, series: NDArray[Any]) -> list[Signal]:
     require_within("channels", series.shape[1], MOST_COLUMNS)
-    described = _child(_child(info, "desc"), "channels").get("channel", [])
+    described = _channels(info)
     name, signals = _field(info, "name"), []
     for index, samples in enumerate(series.T):
         channel = described[index] if index < len(described) else {}
         label = _field(channel, "label") or f"{name} {index + 1}"
         kind, unit = _field(channel, "type") or _field(info, "type"), _field(channel, "unit").strip()
+        factor = _scaling_factor(channel, label)
         if re.fullmatch(r"[-+]?\d\d?", unit):  # mne-lsl gives the power of ten of the type's SI unit
-            samples = samples.astype(float) * 10.0 ** int(unit) if int(unit) else samples
+            factor *= 10.0 ** int(unit)
             is_voltage = kind.lower() in VOLTAGE_TYPES or channel_type(label, kind, "") != "misc"
             unit = "V" if is_voltage else ""
+        if factor != 1:
+            samples = samples.astype(float) * factor
         signals.append(Signal(label, samples, None, unit, group=name, mark=kind))
     return signals
 

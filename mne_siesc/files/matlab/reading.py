@@ -14,7 +14,9 @@ from ..limits import MOST_COLUMNS, require_within
 from ..signals.columns import TIME, Heading, find_signals
 from ..signals.contents import Contents, Note, Signal, listed
 from ..signals.labels import seconds_per
-from .layouts import Struct, layout_of
+from .eeglab import read_eeglab
+from .fields import Struct
+from .layouts import layout_of
 from .loading import load_variables
 from .tables import Table
 
@@ -25,11 +27,12 @@ LABELS = re.compile(
     r"(ch|chan|channel|col|column|signal|muscle|var)?(labels?|names?|titles?)|channels?|muscles?|description"
 )
 UNITS = re.compile(r"(ch|chan|channel|y|data)?units?")
+TYPES = re.compile(r"(ch|chan|channel)?types?")
 SAMPLES = re.compile(r"data|values?|val|signals?|samples|raw|rawdata|x|y|trial")
 SETTINGS = re.compile(r"hdr|header|info|meta(data)?|params?|parameters|settings|config|cfg|chanlocs")
 SENSORS = re.compile(r"elec|grad|opto|chaninfo|etc")
 # What FieldTrip and EEGLAB keep beside the samples: the trials' definitions, and components.
-DESCRIPTIONS = re.compile(r"sampleinfo|trialinfo|trl|ica(act|winv|sphere|weights|chansind)")
+DESCRIPTIONS = re.compile(r"sampleinfo|trialinfo|trl|ica(act|winv|sphere|weights|chansind)\w*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,10 @@ def read_matlab(path: Path, sfreq: float | None) -> Contents:
         if isinstance(value, Table):
             candidates += _read_table(value, trail, outer, contents)
         elif layout := layout_of(value):
-            known = layout(value, ".".join(trail))
+            if layout is read_eeglab and contents.signals:
+                raise ValueError(f"It holds an EEGLAB data set, {trail[-1]!r}, beside another recording. Save one.")
+            known = layout(value, ".".join(trail), path)
+            contents.other_inputs += known.other_inputs
             contents.signals += known.signals
             contents.notes += known.notes
             contents.warnings += known.warnings
@@ -115,9 +121,6 @@ def _is_samples(value: Any) -> bool:
 
 def _read_struct(struct: Struct, trail: tuple[str, ...], outer: list[Struct], contents: Contents) -> list[Candidate]:
     facts, around = _facts(struct), [_facts(other) for other in outer]
-    if "title" in facts and "times" in facts and np.ndim(facts.get("values", 0)) != 1:
-        contents.notes += [Note(float(at), str(facts["title"])) for at in np.ravel(facts["times"]) if at != ""]
-        return []  # a channel of Spike2's events or spikes
     arrays = {name: value for name, value in struct.items() if _may_be_signals(name, value)}
     longest = max((max(value.shape) for value in arrays.values() if _is_samples(value)), default=0)
     for name, value in struct.items():
@@ -218,9 +221,10 @@ def _read_field(
         if facts.get("interval") and "scale" in facts and columns[0].dtype.kind == "i":  # Spike2's 16-bit export
             columns = [column * facts["scale"] + facts.get("offset", 0.0) for column in columns]
         group = ".".join([*trail, name][-2:]) if not is_generic else title
+        kinds = _texts(facts, TYPES, key, count, is_meant=True, for_all=True) or [""] * count
         headings = [
-            Heading(label, unit, group=group, mark=f"{group} {facts.get('type', '')!s:.40}")
-            for label, unit in zip(labels or [""] * count, units, strict=True)
+            Heading(label, unit, group=group, mark=f"{group} {kind}")
+            for label, unit, kind in zip(labels or [""] * count, units, kinds, strict=True)
         ]
         signals = _with_times(columns, headings, rates, facts, block, warnings)
         for number, (signal, timed) in enumerate(signals, 1):

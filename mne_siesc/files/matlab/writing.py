@@ -25,7 +25,8 @@ def require_writable(raw: BaseRaw) -> None:
 def write_matlab(target: Path, raw: BaseRaw) -> None:
     """Write the samples, with a column for each channel, and all that is needed to use them."""
     onsets = raw.annotations.onset - raw.first_time
-    marks = zip(onsets, raw.annotations.duration, map(str, raw.annotations.description), strict=True)
+    texts = map(str, raw.annotations.description)
+    marks = zip(onsets, raw.annotations.duration, texts, map(_cell, raw.annotations.ch_names), strict=True)
     fields = {
         "data": _samples(raw).T,
         "fs": float(raw.info["sfreq"]),
@@ -33,7 +34,7 @@ def write_matlab(target: Path, raw: BaseRaw) -> None:
         "units": _cell(["V" * volts for volts in in_volts(raw)]),
         "types": _cell(raw.get_channel_types()),
         "bads": _cell(raw.info["bads"]),
-        "annotations": _structs(["onset", "duration", "description"], list(marks)),
+        "annotations": _structs(["onset", "duration", "description", "channels"], list(marks)),
     }
     variables = {VARIABLE: _structs(list(fields), [list(fields.values())])}
     if _needs_version_73(raw):

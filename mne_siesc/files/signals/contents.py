@@ -13,7 +13,6 @@ from mne.io import BaseRaw
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
-from ..._base.log import quiet
 from ..limits import MOST_COLUMNS, require_unpackable, require_within
 from ..opened import WriteBack
 from .labels import channel_type, split_voltage, volts_per
@@ -36,6 +35,8 @@ class Signal:
     block: int = 0
     joins: Sequence[int] = ()  # samples at which the recording started anew
     no_rate: str = "It states no sampling rate."  # the reason, if sfreq is None
+    stated_kind: str = ""  # MNE's type, where the file leaves no doubt of it
+    is_bad: bool = False
     name: str = field(default="", init=False)  # in the Raw
 
     def __post_init__(self) -> None:
@@ -54,7 +55,7 @@ class Signal:
     @property
     def kind(self) -> str:
         """MNE's channel type."""
-        return channel_type(self.label, self.mark, self.unit)
+        return self.stated_kind or channel_type(self.label, self.mark, self.unit)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Note:
     seconds: float
     text: str
     block: int = 0
+    duration: float = 0.0  # seconds
+    channels: Sequence[str] = ()  # the names of those that it is about, if not all
 
 
 @dataclass
@@ -91,8 +94,7 @@ def as_raws(contents: Contents, sfreq: float | None) -> list[BaseRaw]:
         by_rate[signal.sfreq].append(signal)
     if lost := by_rate.pop(None, []):
         contents.warnings.append(f"Left out for want of a rate: {listed([signal.name for signal in lost])}.")
-    with quiet():
-        return [_as_raw(group, rate, contents.notes) for rate, group in by_rate.items() if rate]
+    return [_as_raw(group, rate, contents.notes) for rate, group in by_rate.items() if rate]
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
@@ -177,17 +179,23 @@ def _as_raw(signals: list[Signal], sfreq: float, notes: list[Note]) -> BaseRaw:
     info = mne.create_info(list(channels), sfreq, [signal.kind for signal in channels.values()])
     for channel, signal in zip(info["chs"], channels.values(), strict=True):
         channel["unit"] = FIFF.FIFF_UNIT_V if volts_per(signal.unit) else FIFF.FIFF_UNIT_NONE
+    info["bads"] = [name for name, signal in channels.items() if signal.is_bad]
     raw = mne.io.RawArray(data, info)
 
     joins = {first for _, first, _ in extents.values()}
     joins |= {offsets[signal] + int(join) for signal in signals for join in signal.joins}
-    marks = [(join / sfreq, text) for join in sorted(joins - {0}) for text in ("BAD boundary", "EDGE boundary")]
+    marks: list[tuple[float, float, str, list[str]]] = [
+        (join / sfreq, 0.0, text, []) for join in sorted(joins - {0}) for text in ("BAD boundary", "EDGE boundary")
+    ]
     for note in notes:
         start, first, end = extents.get(note.block, (0.0, 0, -1))
         onset = first / sfreq + note.seconds - start
-        if first - 1 < onset * sfreq <= end:
-            marks.append((max(onset, first / sfreq), note.text.replace("\0", " ").strip() or "marker"))
+        early = max(first / sfreq - onset, 0.0)
+        if early < note.duration + 1 / sfreq and onset * sfreq <= end:
+            text = note.text.replace("\0", " ").strip() or "marker"
+            about = [name for name in note.channels if name in channels]
+            marks.append((onset + early, max(note.duration - early, 0.0), text, about))
     if marks:
-        onsets, texts = zip(*marks, strict=True)
-        raw.set_annotations(mne.Annotations(onsets, 0.0, texts), emit_warning=False)
+        onsets, durations, texts, ch_names = zip(*marks, strict=True)
+        raw.set_annotations(mne.Annotations(onsets, durations, texts, ch_names=ch_names), emit_warning=False)
     return raw
