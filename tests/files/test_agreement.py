@@ -327,3 +327,35 @@ def test_a_random_table_reads_right_and_goes_back(tmp_path, seed):
     assert before.replace("-", "") == after.replace("-", "")
     n_numbers = np.count_nonzero(np.nan_to_num(samples[0]))
     assert sum(map(str.__ne__, before.splitlines(), after.splitlines())) == n_numbers
+
+
+@pytest.mark.parametrize(
+    ("under", "scale"),
+    [
+        ("ms,no_units,no_units", 1),
+        ("no_units,no_units,mV", 1e-3),
+        ("ticks,No Units,arb. units", 1),
+        ("jiffies,quanta,mV", 1e-3),
+        ("jiffies,quanta,quanta", 1),
+        ("ms,quanta,steps", 1),
+        ("CAL,CAL,CAL\nms,no_units,mV", 1e-3),
+        ("RAW,CAL,CAL\njiffies,quanta,uV", 1e-6),
+    ],
+)
+@pytest.mark.parametrize("over", ["", "Shimmer,Shimmer,Shimmer\n"])
+def test_a_row_of_units_with_unknown_words_is_not_the_names(save, over, under, scale):
+    raw = read_raw(save(f"{over}S_Timestamp,S_Status,S_CH1\n{under}", 1000 * TIMES, *X), sfreq=2000)
+    assert raw.ch_names == ["S_Status", "S_CH1"]
+    assert_allclose(raw.get_data(), X * [[1], [scale]])
+
+
+@pytest.mark.parametrize("units", ["no_units,no_units", "unitless,mV", "quanta,quanta"])
+def test_emg_with_no_unit_is_emg(save, units):
+    raw = read_raw(save(f"EMG1,EMG2\n{units}", *X), sfreq=2000)
+    assert (raw.ch_names, raw.get_channel_types()) == (["EMG1", "EMG2"], ["emg", "emg"])
+
+
+@pytest.mark.parametrize("over", ["Subject,S1", "Device,EMG"])
+@pytest.mark.parametrize("names", ["L,R", "AP,ML", "raw,filtered"])
+def test_names_that_might_be_units_stay_names_under_a_key_and_its_value(save, over, names):
+    assert read_raw(save(f"{over}\n{names}", *X), sfreq=2000).ch_names == names.split(",")

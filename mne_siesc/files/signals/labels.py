@@ -30,7 +30,10 @@ _MOTION = re.compile(
     r"|[(\[](m?(?-i:g)|m/s(\^?2|²|/s)|(deg|°|rad)/s|dps|[uµμ]t)[)\]]$",
     re.IGNORECASE,
 )
-_UNCALIBRATED = re.compile(r"|a\.?u\.?|adc|adu|bits?|counts?|raw|lsb|none|nu|n/a|unknown|\?", re.IGNORECASE)
+NO_UNIT = re.compile(r"(no|arb(itrary|\.)?)[ _]?units?|unitless|dimensionless", re.IGNORECASE)
+_UNCALIBRATED = re.compile(
+    rf"{NO_UNIT.pattern}||a\.?u\.?|adc|adu|bits?|counts?|raw|lsb|none|nu|n/a|unknown|\?", re.IGNORECASE
+)
 
 
 def volts_per(unit: str) -> float | None:

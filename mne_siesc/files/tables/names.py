@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..signals.labels import seconds_per, volts_per
+from ..signals.labels import NO_UNIT, channel_type, seconds_per, volts_per
 from ..signals.roles import COUNTER, TIME
 from .blocks import Block
 from .cells import SPACES
@@ -22,9 +22,10 @@ _QUANTITY = re.compile(rf"(\w+ ?[:=] ?|gain ?|[x×±]|\+/?-)?{NUMBER}(-{NUMBER})
 _NAMES_KEY = re.compile(r"(?:(?:channel|signal|column)[ _]?)?(names?|labels?)|columns?|channels?|muscles?", re.I)
 _OTHER_UNITS = re.compile(
     r"[(\[].*[)\]]|units?:?|-|%|°.*|\S+/\S+|g|n|nm|n\.m|nmm|mm|cm|m|kg|deg|rad|l|ml|pa|kpa|mmhg|cmh2o|bpm|hz|a\.?u\.?"
-    r"|adc|counts?|samples?|frames?|hh:mm:ss\S*",
+    r"|adc|counts?|samples?|frames?|hh:mm:ss\S*|ticks|[kM]?ohms?|\w+[ _]units?",
     re.IGNORECASE,
 )
+_FORMS = {"cal", "uncal", "raw"}  # Shimmer has a row of these between its names and its units
 _LONGEST_NAME_IN_COMMENT = 40  # a longer cell of a comment is prose
 
 
@@ -67,6 +68,7 @@ def _row_of_names(lines: list[Line], block: Block, separator: str) -> Names:
     at = len(lines) - 1
     while at >= 0 and _tells_of_columns(lines[at], block, separator):
         at -= 1
+    at = _above_unknown_units(lines, at, block, separator)
     if at < 0 or not _names_in(lines[at], block, separator):
         if at >= 0 and all(_are_units(_cells_over(line, block, separator)) for line in lines[at + 1 :]):
             _require_enough_names(lines[at], block, separator)
@@ -91,15 +93,36 @@ def _row_of_names(lines: list[Line], block: Block, separator: str) -> Names:
     n_keys = int(any(len(line.cells) == len(names.labels) == n_filled + 1 > 2 for line in keyed))
     names.labels, names.groups = names.labels[n_keys:], names.groups[n_keys:]
     rows = [(line, _cells_over(line, block, separator)) for line in under]
-    names.units = [(line, cells[n_keys:]) for line, cells in rows if _are_units(cells)]
+    names.units = [(line, cells[n_keys:]) for line, cells in rows if _are_units(cells) or _has_unit(cells)]
     names.marks = [cells[n_keys:] for _, cells in rows]
     return names
+
+
+def _above_unknown_units(lines: list[Line], at: int, block: Block, separator: str) -> int:
+    """The row of names above row ``at``, if that holds units of which we know only some or none. Otherwise ``at``."""
+    upper = at - 1
+    while upper >= 0 and _tells_of_columns(lines[upper], block, separator):
+        upper -= 1
+    if upper < 0:
+        return at
+    names = _names_in(lines[upper], block, separator)
+    cells = [cell for cell in _cells_over(lines[at], block, separator) if cell]
+    unknown = [cell for cell in cells if not _is_unit(cell)]
+    are_names = len(names) == len(set(names)) == block.width and all(name[:1].isalpha() for name in names)
+    if not are_names or any(map(_names_a_column, unknown)):
+        return at
+    if _has_unit(cells):
+        return upper
+    # A short name may pass for another unit, as ML does. Names seldom repeat, and units do.
+    is_unlike_names = len(set(cells)) < len(cells) or any(len(cell) > 2 and cell not in unknown for cell in cells)
+    is_unlike_names |= _names_an_index(names[0]) and any(map(seconds_per, cells[:1]))
+    return upper if is_unlike_names and any(map(_names_a_column, names)) else at
 
 
 def _tells_of_columns(line: Line, block: Block, separator: str) -> bool:
     """Whether a line holds units or settings, such as gains."""
     cells = _cells_over(line, block, separator)
-    if _are_units(cells) or _are_values(cells):
+    if _are_units(cells) or _are_values(cells) or _FORMS.issuperset(map(str.lower, cells)):
         return True
     if not SETTING.fullmatch(cells[0]) or any(map(_names_an_index, cells)):
         return False
@@ -118,10 +141,23 @@ def _are_values(cells: list[str]) -> bool:
 def _are_units(cells: list[str]) -> bool:
     """Whether a row holds units. One that we know well vouches for the rest."""
     cells = [cell.strip("'") for cell in cells if cell]
-    known = [bool(volts_per(cell) or seconds_per(cell) or _OTHER_UNITS.fullmatch(cell)) for cell in cells]
-    if any(volts_per(cell) for cell in cells):
+    known = list(map(_is_unit, cells))
+    if _has_unit(cells):
         return 2 * sum(known) >= len(cells)
     return bool(cells) and all(known)
+
+
+def _is_unit(cell: str) -> bool:
+    return _has_unit([cell]) or bool(seconds_per(cell) or _OTHER_UNITS.fullmatch(cell))
+
+
+def _has_unit(cells: list[str]) -> bool:
+    """Whether a row holds a unit that passes for no name."""
+    return any(volts_per(cell) or NO_UNIT.fullmatch(cell) for cell in cells)
+
+
+def _names_a_column(cell: str) -> bool:
+    return _names_an_index(cell) or channel_type(cell, "", "") != "misc"
 
 
 def _names_an_index(cell: str) -> bool:
