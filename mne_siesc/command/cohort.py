@@ -2,6 +2,7 @@
 
 import secrets
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -38,14 +39,16 @@ from .writing import rehearse, sweep
 PAGE_NAME = "cohort_report.html"
 # The status of a row that holds an output's name for its file, until that is cleaned.
 WAITING = "waiting"
+# The table is written whole. Beyond this many rows, the results of several files go in together.
+QUICK_ROWS = 1000
+WAIT_SECONDS_PER_ROW = 1e-3  # some 50 times what a row takes to read and write
 
 # Makes the jobs, knowing the table of earlier runs.
 Planner = Callable[[Table], list[Job]]
 
 
 def run_cohort(sources: list[Path], folder: Path, plan: Planner, sharing: Sharing) -> bool:
-    """Do the jobs that are not done, and keep the table up to date after each. Returns whether all succeeded."""
-    Table.read(folder / TABLE_NAME)  # to refuse someone else's before anything is written
+    """Do the jobs that are not done, and keep the table up to date. Returns whether all succeeded."""
     rehearse(folder / TABLE_NAME)
     run = secrets.token_hex(4)
     with edited_table(folder) as table:
@@ -54,6 +57,7 @@ def run_cohort(sources: list[Path], folder: Path, plan: Planner, sharing: Sharin
         outdated = _refuse_outdated(table, jobs, folder)
         current = [job for job in jobs if job.output not in outdated]
         todo = [replace(job, run=run) for job in _claim(table, current, folder)]
+    written_at = time.monotonic()
     written_to = {folder, *(job.output.parent for job in jobs)}
     unlisted: list[Result] = []
     failed = set(outdated)
@@ -68,11 +72,13 @@ def run_cohort(sources: list[Path], folder: Path, plan: Planner, sharing: Sharin
                     tqdm.write(f"{result.job.source}: skipped, since another run wrote {result.job.output}")
                     continue
                 unlisted.append(result)
-                # A spreadsheet may hold the table open for now. The rows then go in with the next file's.
-                with suppress(Mistake, OSError):
-                    with edited_table(folder) as table:
-                        _enter(table, unlisted, folder)
-                    unlisted.clear()
+                if time.monotonic() - written_at >= WAIT_SECONDS_PER_ROW * (len(table.rows) - QUICK_ROWS):
+                    # A spreadsheet may hold the table open for now. The rows then go in with a later file's.
+                    with suppress(Mistake, OSError):
+                        with edited_table(folder) as table:
+                            _enter(table, unlisted, folder)
+                        unlisted.clear()
+                    written_at = time.monotonic()
                 if result.error:
                     failed.add(result.job.output)
                 with tqdm.external_write_mode(sys.stdout):
@@ -149,32 +155,29 @@ def _was_overtaken(result: Result) -> bool:
 
 def _release(table: Table, jobs: list[Job], folder: Path) -> None:
     """Take back the claims of jobs that gave no result. An output that is there all the same counts as skipped."""
-    waiting = {row["output"] for row in table.rows if row["status"] == WAITING}
-    for job in jobs:
-        if (output := as_cell(_output_name(job, folder))) in waiting:
-            rows = [_cells(job, "skipped", folder)] * job.output.exists()
-            table.replace(lambda row, output=output: row["output"] == output, rows)  # type: ignore[misc]
+    with table.by_output() as groups:
+        for job in jobs:
+            output = as_cell(_output_name(job, folder))
+            if any(row["status"] == WAITING for row in groups[output]):
+                groups[output] = table.in_place_of(
+                    groups[output], [_cells(job, "skipped", folder)] * job.output.exists()
+                )
 
 
 def _enter(table: Table, results: list[Result], folder: Path) -> None:
-    for result in results:
-        _enter_one(table, result, folder)
-
-
-def _enter_one(table: Table, result: Result, folder: Path) -> None:
-    """Put a result in place of its file's earlier rows. A failure leaves those of an output that is still there."""
-    job = result.job
-    file, output = as_cell(str(job.source)), as_cell(_output_name(job, folder))
-    made = {VERSION: __version__, OPTIONS: str(job.options), DIGEST: result.digests}
-    rows = [_cells(job, "cleaned", folder) | made | row for row in result.rows]
-    failure = _cells(job, "failed", folder) | made | {"output": "", "concerns": result.error}
-
-    def is_outdated(row: Row) -> bool:
-        if row["output"] == output:
-            return bool(rows) or row["status"] == WAITING or not job.output.exists()
-        return row["file"] == file and not row["output"]
-
-    table.replace(is_outdated, rows or [failure])
+    """Put each result in place of its file's earlier rows. A failure leaves those of an output that is still there."""
+    with table.by_output() as groups:
+        for result in results:
+            job = result.job
+            made = {VERSION: __version__, OPTIONS: str(job.options), DIGEST: result.digests}
+            rows = [_cells(job, "cleaned", folder) | made | row for row in result.rows]
+            failure = _cells(job, "failed", folder) | made | {"output": "", "concerns": result.error}
+            file = as_cell(str(job.source))
+            output = as_cell(_output_name(job, folder))
+            outdated = groups.pop(file, [])
+            if rows or not job.output.exists() or any(row["status"] == WAITING for row in groups[output]):
+                outdated += groups.pop(output, [])
+            groups[file] = table.in_place_of(outdated, rows or [failure])
 
 
 def _cells(job: Job, status: str, folder: Path) -> dict[str, Any]:
@@ -192,11 +195,14 @@ def _our_cells(row: Row) -> dict[str, str]:
 
 def _results_of(jobs: list[Job], table: Table, folder: Path) -> list[tuple[str, list[dict[str, str]]]]:
     """Each job's file and its rows, from this run or an earlier one."""
-    by_output: dict[str, list[dict[str, str]]] = {}
-    for cells in map(_our_cells, table.rows):
-        if cells["status"] == "cleaned":
-            by_output.setdefault(cells["output"], []).append(cells)
-    return [(str(job.source), by_output.get(_output_name(job, folder), [])) for job in jobs]
+    with table.by_output() as groups:
+        return [
+            (
+                str(job.source),
+                [_our_cells(row) for row in groups[as_cell(_output_name(job, folder))] if row["status"] == "cleaned"],
+            )
+            for job in jobs
+        ]
 
 
 def _write_overview(table: Table, folder: Path, reports: dict[str, Path | None]) -> None:

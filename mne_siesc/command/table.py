@@ -5,9 +5,11 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -75,38 +77,49 @@ class Table:
         table = cls(headings + _missing_headings(headings))
         keys = table._keys()
         table.rows = [dict(zip(keys, line + [""] * (len(keys) - len(line)), strict=True)) for line in lines]
-        ours = [row[column] for row in table.rows for column in DECIMAL_COLUMNS]
-        marks = _decimal_marks(ours) or _decimal_marks([cell for line in lines for cell in line])
-        table.delimiter = delimiter if "," in marks else ","
-        for row in table.rows:
-            row |= _with_mark(row, ".")
+        marks = _decimal_marks(row[column] for row in table.rows for column in DECIMAL_COLUMNS)
+        if "," in (marks or _decimal_marks(cell for line in lines for cell in line)):
+            table.delimiter = delimiter
+            table.rows = [_with_mark(row, ".") for row in table.rows]
         return table
 
     def write(self, path: Path) -> None:
         """Replace the file. The byte-order mark tells a spreadsheet that it is UTF-8."""
-        keys, mark = self._keys(), "." if self.delimiter == "," else ","
         rows = sorted(self.rows, key=lambda row: (not row["file"], row["file"]))
+        if self.delimiter != ",":
+            rows = [_with_mark(row, ",") for row in rows]
         with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
             writer = csv.writer(file, delimiter=self.delimiter)
             writer.writerow(self.headings)
-            writer.writerows([cells[key] for key in keys] for cells in (row | _with_mark(row, mark) for row in rows))
+            writer.writerows(map(itemgetter(*self._keys()), rows))
 
     def add(self, values: dict[str, Any]) -> None:
         """Add a row."""
         self.rows.append(self._row(values))
 
-    def replace(self, outdated: Callable[[Row], bool], values: list[dict[str, Any]]) -> None:
-        """Put new rows in place of some. The user's cells move to the row of the same channel, or keep their row."""
-        new, blank = [self._row(row) for row in values], self._row({})
-        kept = [row for row in self.rows if not outdated(row)]
-        for old in filter(outdated, self.rows):
+    @contextmanager
+    def by_output(self) -> Iterator[dict[str, list[Row]]]:
+        """The rows of each output, and under its file those that have none. What is changed there is changed here."""
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[row["output"] or row["file"]].append(row)
+        yield groups
+        self.rows = [row for rows in groups.values() for row in rows]
+
+    def in_place_of(self, outdated: list[Row], values: list[dict[str, Any]]) -> list[Row]:
+        """New rows for some. The user's cells move to the row of the same channel, or keep their row."""
+        new = [self._row(row) for row in values]
+        kept = []
+        for old in outdated:
             notes: Row = {key: cell for key, cell in old.items() if isinstance(key, int) and cell}
             heirs = (row for row in new if old["channel"] in (row["channel"], "") and not any(map(row.get, notes)))
             if heir := next(heirs, None):
                 heir |= notes | {PERSON: heir[PERSON] or old[PERSON]}
             elif notes:
-                kept.append(blank | notes | {"file": old["file"], "channel": old["channel"], "status": SUPERSEDED})
-        self.rows = kept + new
+                kept.append(
+                    self._row({"status": SUPERSEDED}) | notes | {"file": old["file"], "channel": old["channel"]}
+                )
+        return kept + new
 
     def _row(self, values: dict[str, Any]) -> Row:
         return {key: as_cell(values.get(key, "")) if isinstance(key, str) else "" for key in self._keys()}
@@ -178,10 +191,10 @@ def _missing_headings(headings: list[str]) -> list[str]:
     return [heading for heading in wanted if heading not in headings]
 
 
-def _decimal_marks(cells: list[str]) -> set[str]:
-    return {number[1] for number in map(DECIMAL.fullmatch, cells) if number}
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    return {number[1] for number in map(DECIMAL.fullmatch, set(cells)) if number}
 
 
 def _with_mark(row: Row, mark: str) -> Row:
-    """Our decimal numbers in a row, with this mark."""
-    return {key: re.sub("[.,]", mark, row[key]) for key in DECIMAL_COLUMNS if DECIMAL.fullmatch(row[key])}
+    """A row with this mark in our decimal numbers."""
+    return row | {key: re.sub("[.,]", mark, row[key]) for key in DECIMAL_COLUMNS if DECIMAL.fullmatch(row[key])}

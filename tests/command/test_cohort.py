@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import mne
@@ -370,3 +371,22 @@ def test_names_stay_text(name):
 
 def test_plain_names_and_numbers_are_untouched():
     assert [as_cell(value) for value in ("EMG1", "Septum", -0.5, float("nan"))] == ["EMG1", "Septum", "-0.5", ""]
+
+
+@pytest.mark.parametrize(("n_earlier", "n_listed"), [(0, [0, 1, 2]), (5000, [0, 0, 0])])
+def test_a_small_table_is_written_after_each_file_and_a_large_one_after_a_while(monkeypatch, n_earlier, n_listed):
+    with cohort.edited_table(Path("out")) as earlier:
+        for number in range(n_earlier):
+            earlier.add({"file": f"/old/{number}.csv", "output": f"old{number}_clean.csv", "status": "skipped"})
+    run_job = workers.run_job
+    seen = []
+
+    def n_cleaned():
+        return len({row["file"] for row in table() if row["status"] == "cleaned"})
+
+    monkeypatch.setattr(cohort, "time", SimpleNamespace(monotonic=lambda: len(seen)))  # a second for each file
+    monkeypatch.setattr(workers, "run_job", lambda job: seen.append(n_cleaned()) or run_job(job))
+    assert main([FILES[0], FILES[1], FILES[3], "--out", "out"]) == 0
+    assert seen == n_listed
+    assert n_cleaned() == 3
+    assert sum(row["status"] == "skipped" for row in table()) == n_earlier
