@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..files.bids.derivative import GENERATOR, PURPOSE, dataset_description, is_our_derivative, listing, shared_sidecars
-from ..files.bids.sidecars import DESCRIPTION, Tsv, merged_json, write_json
+from ..files.bids.sidecars import DESCRIPTION, Tsv, merged_json, sidecars_of, write_json
 from ..files.edf_layout import WIDTHS
 from .arguments import Mistake
 from .printing import print_warning
@@ -85,8 +85,11 @@ def describe_dataset(root: Path, folder: Path) -> None:
                 path.write_text(text, encoding="utf-8")
 
 
-def list_recordings(root: Path, folder: Path, recordings: list[Recording]) -> None:
-    """Carry over what the source says of the participants, scans and electrodes of the recordings that were cleaned."""
+def list_recordings(root: Path, folder: Path, recordings: list[Recording], overwrite: bool) -> None:
+    """Carry over what the source says of the participants, scans and electrodes of the recordings that were cleaned.
+
+    What the user has edited since an earlier run stays, unless ``overwrite``.
+    """
     renamed: dict[tuple[Path, str], dict[str, str]] = defaultdict(dict)
     copied: list[Path] = []
     for recording in [recording for recording in recordings if recording.output.exists()]:
@@ -97,12 +100,17 @@ def list_recordings(root: Path, folder: Path, recordings: list[Recording]) -> No
         renamed[scans, "filename"][f"emg/{source.name}"] = f"emg/{recording.output.name}"
         copied += shared_sidecars(source)
     for (table, column), names in renamed.items():
-        if table.exists() and (rows := listing(table, column, names)).rows:
-            with written_whole(folder / table.relative_to(root)) as path:
+        target = folder / table.relative_to(root)
+        if table.exists() and (rows := listing(table, column, names, target, overwrite)):
+            with written_whole(target) as path:
                 rows.write(path)
-            copied += filter(Path.exists, [table.with_suffix(".json")])
+        if target.exists():
+            copied += sidecars_of(table, f"{table.stem.rpartition('_')[2]}.json")
     for sidecar in dict.fromkeys(copied):
-        with written_whole(folder / sidecar.relative_to(root)) as path:
+        target = folder / sidecar.relative_to(root)
+        if target.exists() and not overwrite:
+            continue
+        with written_whole(target) as path:
             if sidecar.suffix == ".tsv":
                 Tsv.read(sidecar).write(path)
             else:

@@ -22,6 +22,7 @@ OVERHANG_SECONDS = 0.5
 # A spreadsheet may save no more than two decimals.
 ROUNDING_SECONDS = 0.0051
 ONSET = re.compile(r"onsets?( ?[(\[]?(s|sec|seconds)[)\]]?)?")
+BEAT = re.compile(r"beat(/.*)?", re.IGNORECASE)  # the trial_type of a heartbeat
 UNIT = re.compile(r"[(\[]?(s|sec|seconds)[)\]]?")
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 GROUPED = re.compile(r"\d{1,3}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+")  # as in 1.234,5
@@ -30,24 +31,35 @@ THOUSAND_OR_ONE = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}")
 Line = tuple[int, list[str]]  # its number from 1, and its cells
 
 
-def read_onsets(path: Path, seconds: float, events: Collection[float] = ()) -> Floats:
-    """The sorted onsets of the beats of a recording that lasts so long. Rows of its other ``events`` are left out."""
+def read_onsets(path: Path, seconds: float, events: Collection[float] = (), namesakes: Iterable[float] = ()) -> Floats:
+    """The sorted onsets of the beats of a recording that lasts so long.
+
+    The rows of its other ``events`` are left out, unless their ``trial_type`` is a beat's. ``namesakes`` are those of
+    the events that have such a type themselves, as a metronome's may. Each takes one row.
+    """
     headings, lines = _below_headings(path)
     column = next(place for place, heading in enumerate(headings) if ONSET.fullmatch(heading))
     cells = {}
+    named_beats = set()
     for number, line in lines:
         if any(line[len(headings) :]) and NUMBER.fullmatch("".join(line[column + 1 : column + 2])):
             _require_whole(path, number, line[column], line[column + 1])
         cells[number] = dict(enumerate(line)).get(column, "")
-    named_beats = {number for number, line in lines if any(cell.startswith("beat") for cell in line)}
+        if BEAT.fullmatch(dict(zip(headings, line, strict=False)).get("trial_type", "")):
+            named_beats.add(number)
     marks = {mark for cell in cells.values() if not THOUSAND_OR_ONE.fullmatch(cell) for mark in _last_mark(cell)}
-    others, onsets = np.array(list(events)), []
+    others = np.array(list(events))
+    untaken = np.fromiter(namesakes, float)
+    onsets = []
     for number, cell in cells.items():
-        is_unnamed = number not in named_beats
-        if is_unnamed and cell == "n/a" and np.isnan(others).any():
+        if cell == "n/a" and np.isnan(others).any():
             continue
         onset = _as_seconds(cell, marks, f"Line {number} of {path}")
-        if is_unnamed and (np.abs(others - onset) < ROUNDING_SECONDS).any():
+        is_named = number in named_beats
+        (same,) = np.nonzero(np.abs((untaken if is_named else others) - onset) < ROUNDING_SECONDS)
+        if len(same):
+            if is_named:
+                untaken[same[0]] = np.nan
             continue
         if not -OVERHANG_SECONDS <= onset <= seconds + OVERHANG_SECONDS:
             raise Mistake(

@@ -107,7 +107,7 @@ def _clean_dataset(arguments: Namespace, options: Options) -> bool:
     try:
         return run_cohort(list(people), folder, lambda _: jobs, _sharing(arguments, folder))
     finally:
-        list_recordings(root, folder, recordings)
+        list_recordings(root, folder, recordings, arguments.overwrite)
 
 
 def _require_own_reports(arguments: Namespace, n_files: int) -> None:

@@ -17,7 +17,7 @@ from ..raw.heart import HeartModel, request_with
 from ..raw.subtract import Request
 from .arguments import Mistake
 from .channels import by_rate, choose
-from .onsets import NUMBER, read_onsets
+from .onsets import BEAT, NUMBER, read_onsets
 from .options import Options
 
 # From this length on, for an adult, an ECG lead places the beats better than a heart that was learnt elsewhere.
@@ -86,14 +86,16 @@ def _edited_onsets(opened: Opened, options: Options, source: Path) -> Floats | N
     if options.beats_from is None:
         return None
     seconds = max(raw.n_times / raw.info["sfreq"] for raw in opened.raws)
-    return read_onsets(options.beats_from, seconds, _other_events(source, options.beats_from))
+    events = _own_events(source, options.beats_from)
+    namesakes = [onset for onset, kind in events if BEAT.fullmatch(kind)]
+    return read_onsets(options.beats_from, seconds, [onset for onset, _ in events], namesakes)
 
 
-def _other_events(source: Path, table: Path) -> list[float]:
-    """The onsets of a BIDS recording's own events, which stand among the beats in its derivative's table."""
+def _own_events(source: Path, table: Path) -> list[tuple[float, str]]:
+    """The onset and type of a BIDS recording's own events, which stand among the beats in its derivative's table."""
     paths = sidecars_of(source, "events.tsv")[-1:] if suffix_of(source) and "_clean" not in table.stem else []
-    cells = [row.get("onset", "").lower() for path in paths for row in Tsv.read(path).rows]
-    return [float(cell) if NUMBER.fullmatch(cell) else np.nan for cell in cells]
+    cells = [(row.get("onset", ""), row.get("trial_type", "")) for path in paths for row in Tsv.read(path).rows]
+    return [(float(onset) if NUMBER.fullmatch(onset.lower()) else np.nan, kind.strip()) for onset, kind in cells]
 
 
 def _onsets_in_lead(opened: Opened, options: Options) -> Floats:

@@ -116,6 +116,9 @@ def test_the_validator_passes_it():
     write("ds/sub-01/ses-a/emg/sub-01_ses-a_electrodes.tsv", "name\tx\ty\tz\nE1\t0\t0\t0\n")
     system = {"EMGCoordinateSystem": "Other", "EMGCoordinateUnits": "mm", "EMGCoordinateSystemDescription": "Grid"}
     write("ds/sub-01/ses-a/emg/sub-01_ses-a_coordsystem.json", system)
+    write(f"ds/{STEMS[1]}_events.tsv", "onset\tduration\tstim_file\n1\t0\tgo.wav\n")
+    write("ds/stimuli/go.wav", "Go")
+    write("ds/scans.json", {"acq_time": {"Description": "By the lab's clock."}})
     assert main(["ds", "-o", "out", "--format", "bdf"]) == 0
     assert Path("out/sub-01/ses-a/emg/sub-01_ses-a_electrodes.tsv").exists()
     done = subprocess.run([validator, "out", "--format", "json"], capture_output=True, encoding="utf-8")
@@ -173,3 +176,81 @@ def test_the_runs_of_a_session_share_a_heart_and_its_events_can_be_edited(capsys
     assert "would be replaced" in capsys.readouterr().err
     assert main(["ds", "--beats-from", str(OUT), "-o", "again"]) == 0
     assert table(f"again/{STEMS[0]}_events.tsv")["onset"].tolist() == events["onset"].tolist()
+
+
+LONG = ["ErectorSpinaeLongissimusL", "ErectorSpinaeLon", "Rectus abdomini L", "Rectus abdomini R", "Load"]
+
+
+def long_names(order):
+    """The second and the fourth are marked bad."""
+    signals = [edfio.EdfSignal(1e6 * mixed(SIMULATION), 1000, label=name[:16]) for name in LONG[:4]]
+    edfio.Edf([*signals, edfio.EdfSignal(noise(1200), 100, label="Load")]).write(f"ds/{STEMS[0]}_emg.edf")
+    rows = [f"{LONG[n]}\t{'EMG' if n < 4 else 'MISC'}\tuV\t{'bad' if n % 2 else 'good'}\n" for n in order]
+    write(f"ds/{STEMS[0]}_channels.tsv", "".join(["name\ttype\tunits\tstatus\n", *rows]))
+    return f"ds/{STEMS[0]}_emg.edf"
+
+
+@pytest.mark.filterwarnings("ignore:Channel names are not unique")
+def test_names_that_edf_cuts_to_one_are_matched_by_their_order():
+    source = read_raw(long_names(range(5)))
+    assert source.get_channel_types() == ["emg"] * 4 + ["misc"]
+    assert source.info["bads"] == source.ch_names[1::2]
+    assert main(["ds"]) == 0
+    assert table(f"{OUT}/{STEMS[0]}_channels.tsv")["name"].tolist() == LONG
+    cleaned = read_raw(f"{OUT}/{STEMS[0]}_emg.edf")
+    assert error(cleaned.get_data([2]), SIMULATION.emg) < 0.1
+    assert_array_equal(cleaned.get_data([1, 3]), source.get_data([1, 3]))
+
+
+@pytest.mark.filterwarnings("ignore:Channel names are not unique")
+@pytest.mark.parametrize(("order", "cause"), [([4, 0, 1, 2, 3], "not in the order"), ([0, 2, 3, 4], "1 rows for")])
+def test_cut_names_that_the_order_does_not_settle_are_refused(order, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_raw(long_names(order))
+
+
+def test_stimuli_are_named_as_the_sources_and_inherited_descriptions_are_kept():
+    write(f"ds/{STEMS[1]}_events.tsv", "onset\tduration\tstim_file\n0\t0\tgo.wav\n")
+    write("ds/sub-01/sub-01_sessions.tsv", "session_id\tmood\nses-a\t1\n")
+    inherited = ["scans.json", "sessions.json", "participants.json", "sub-01/sub-01_scans.json"]
+    for name in inherited:
+        write(f"ds/{name}", {"note": {"Description": name}})
+    assert main(["ds"]) == 0
+    events = table(f"{OUT}/{STEMS[1]}_events.tsv")
+    assert ("stim_file" in events, events["source_stim_file"][0]) == (False, "go.wav")
+    assert [json.loads((OUT / name).read_text())["note"]["Description"] for name in inherited] == inherited
+
+
+def test_own_events_that_are_called_beats_are_no_heartbeats():
+    write(f"ds/{STEMS[1]}_events.tsv", "onset\tduration\ttrial_type\n1\t0\tbeat\n2\t0\tbeat_start\n")
+    assert main(["ds"]) == main(["ds", "--beats-from", str(OUT), "-o", "again"]) == 0
+    before, after = (table(f"{folder}/{STEMS[1]}_events.tsv")["onset"].tolist() for folder in (OUT, "again"))
+    assert after == before
+
+
+def test_a_rerun_keeps_what_was_edited_and_lists_who_is_new():
+    write("ds/participants.json", {"code": {"Description": "Theirs"}})
+    assert main(["ds"]) == 0
+    edited = {
+        OUT / "participants.tsv": "participant_id\tcode\tquality\r\nsub-01\t008\tchecked\r\n",
+        OUT / "participants.json": '{"quality": {"Description": "Mine"}}',
+        OUT / "sub-01/ses-a/sub-01_ses-a_scans.tsv": f"filename\tok\n{STEMS[0][13:]}_emg.edf\tyes\n",
+    }
+    for path, text in edited.items():
+        path.write_bytes(text.encode())
+    assert main(["ds"]) == 0
+    assert {path: path.read_bytes().decode() for path in edited} == edited
+
+    recording("ds/sub-02/emg/sub-02_task-lift_emg.edf")
+    write("ds/participants.tsv", "participant_id\tcode\nsub-01\t007\nsub-02\t009\n")
+    for options, code in (([], "008"), (["--overwrite"], "007")):
+        assert main(["ds", *options]) == 0
+        rows = table(OUT / "participants.tsv").to_numpy().tolist()
+        assert rows == [["sub-01", code, "checked"], ["sub-02", "009", "n/a"]]
+
+
+def test_a_scan_that_is_gone_is_no_longer_listed():
+    assert main(["ds"]) == 0
+    Path(f"{OUT}/{STEMS[0]}_emg.edf").unlink()
+    assert main(["ds", "--format", "bdf", "--overwrite"]) == 0
+    assert table(OUT / "sub-01/ses-a/sub-01_ses-a_scans.tsv")["filename"].tolist() == [f"{STEMS[0][13:]}_emg.bdf"]

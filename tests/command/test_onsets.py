@@ -49,3 +49,8 @@ def test_a_recordings_own_events_are_no_beats(tmp_path):
 def test_what_is_unclear_is_refused(text, cause, tmp_path):
     with pytest.raises(Mistake, match=cause):
         onsets(tmp_path, text)
+
+
+def test_only_the_trial_type_tells_a_beat_and_an_event_of_that_type_takes_one_row(tmp_path):
+    text = "onset\ttrial_type\tfile\n1\tcue\tbeat\n2\tBeatles\n3\tbeat\n4\tbeat\n4\tbeat/odd\n5\tbeat\n"
+    assert onsets(tmp_path, text, events=[1, 2, 3, 4], namesakes=[3, 4]) == [4, 5]

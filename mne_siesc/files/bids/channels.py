@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def with_sidecars(path: Path, opened: Opened) -> Opened:
     _compare_rates(raw, sidecars_of(path, f"{suffix}.json"))
     tables = sidecars_of(path, "channels.tsv")[-1:]
     for table in tables:
-        rows = rows_by_channel(table, Tsv.read(table), raw.ch_names)
+        rows = rows_by_channel(table, Tsv.read(table), path, raw.ch_names)
         if unlisted := [name for name in raw.ch_names if name not in rows]:
             warn([f"{table.name} does not list {listed(unlisted)}, so their types and units are the file's own."])
         _set_types(raw, rows)
@@ -42,19 +43,30 @@ def with_sidecars(path: Path, opened: Opened) -> Opened:
     return replace(opened, inputs=(*opened.inputs, *tables))
 
 
-def rows_by_channel(path: Path, table: Tsv, names: list[str]) -> dict[str, dict[str, str]]:
-    """Each channel's row. EDF cuts a name to 16 characters."""
+def rows_by_channel(path: Path, table: Tsv, recording: Path, names: Sequence[str]) -> dict[str, dict[str, str]]:
+    """Each channel's row, by the name that MNE gives the channel.
+
+    EDF cuts a name to 16 characters, and MNE numbers those that are then equal. They are matched by their order, as
+    BIDS lists the channels in that of the recording.
+    """
     if "name" not in table.columns:
         raise ValueError(f"{path} has no column 'name'. Its cells must be parted by tabs.")
-    rows = {}
-    for name in names:
-        exact = [row for row in table.rows if row.get("name", "").strip() == name]
-        own = exact or [row for row in table.rows if row.get("name", "")[: SIGNAL_SIZES[0]].strip() == name]
-        if len(own) > 1:
-            raise ValueError(f"{path} has {len(own)} rows for the channel {name!r}. Keep one.")
-        if own:
-            rows[name] = own[0]
-    return rows
+    labels = list(names)
+    if recording.suffix.lower() in WIDTHS:
+        labels = [signal.label.decode("latin-1").strip() for signal in stored_signals(recording)]
+    stated = [row.get("name", "").strip() for row in table.rows]
+    places = {}
+    for index, (name, label) in enumerate(zip(names, labels, strict=True)):
+        exact = [place for place, whole in enumerate(stated) if whole == name]
+        own = exact or [place for place, whole in enumerate(stated) if whole[: SIGNAL_SIZES[0]].strip() == label]
+        n_channels = 1 if exact else labels.count(label)
+        if len(own) == n_channels:
+            places[name] = own[0 if exact else labels[:index].count(label)]
+        elif own:
+            raise ValueError(f"{path} has {len(own)} rows for the name {label!r}, and the recording {n_channels}.")
+    if len(set(labels)) < len(labels) and sorted(places.values()) != list(places.values()):
+        raise ValueError(f"{path} is not in the order of {recording.name}, which alone tells equal names apart.")
+    return {name: table.rows[place] for name, place in places.items()}
 
 
 def _compare_rates(raw: BaseRaw, sidecars: list[Path]) -> None:

@@ -17,6 +17,9 @@ GENERATOR = "mne-siesc"
 BIDS_VERSION = "1.11.1"  # EMG came with 1.11
 SOURCE = "source"  # what the derivative's URIs call the data set that it was made from
 PURPOSE = "EMG with the estimate of the ECG subtracted, and nothing else changed."
+# A data set must hold each file that the first names. The stimuli stay with the source, so the column is renamed.
+STIMULUS = "stim_file"
+SOURCE_STIMULUS = "source_stim_file"
 EVENT_COLUMNS = {
     "trial_type": "The kind of event. Heartbeats are beat, beat/odd, or beat/N for a further class of shape.",
     "sample": "The onset in samples, counted from 0.",
@@ -73,24 +76,44 @@ def write_sidecars(
     write_json(merged_json(sidecars_of(source, "emg.json")) | origin | cleaning, target.with_suffix(".json"))
     for path in sidecars_of(source, "channels.tsv")[-1:]:
         table = Tsv.read(path)
-        _guard_labels(target, names, rows_by_channel(path, table, list(names)))
+        _guard_labels(target, names, rows_by_channel(path, table, source, names))
         table.write(target.with_name(f"{stem}_channels.tsv"))
     events, description = _events(source, beats)
     events.write(target.with_name(f"{stem}_events.tsv"))
     write_json(description, target.with_name(f"{stem}_events.json"))
 
 
-def listing(path: Path, column: str, renamed: Mapping[str, str]) -> Tsv:
-    """A table of participants or scans, with only the rows that have a new name, and under that."""
+def listing(path: Path, column: str, renamed: Mapping[str, str], earlier: Path, overwrite: bool) -> Tsv | None:
+    """A table of participants or scans, with the rows that have a new name, and under that. None if nothing is new.
+
+    The rows and columns of the ``earlier`` table stay. Its cells give way to the source's only with ``overwrite``.
+    """
     table = Tsv.read(path)
-    rows = [row | {column: renamed[row[column]]} for row in table.rows if row.get(column) in renamed]
-    return Tsv(table.columns, rows)
+    kept = Tsv.read(earlier) if earlier.exists() else Tsv(table.columns, [])
+    if column not in kept.columns:
+        warn([f"{earlier} is not brought up to date, as it has no column {column!r}. Part its cells by tabs."])
+        return None
+    # A scan that is listed must be there.
+    rows = [row.copy() for row in kept.rows if column != "filename" or (earlier.parent / row.get(column, "")).exists()]
+    by_name = {row.get(column): row for row in rows}
+    for row in table.rows:
+        if name := renamed.get(row.get(column, "")):
+            if name not in by_name:
+                rows.append(row | {column: name})
+            elif overwrite:
+                by_name[name] |= row | {column: name}
+    columns = list(dict.fromkeys(kept.columns + table.columns)) if overwrite else kept.columns
+    return Tsv(columns, rows) if rows != kept.rows else None
 
 
 def _events(source: Path, beats: Tsv) -> tuple[Tsv, dict[str, Any]]:
     """The source's own events, with the beats among them."""
     own = next(map(Tsv.read, sidecars_of(source, "events.tsv")[-1:]), Tsv([], []))
     description = merged_json(sidecars_of(source, "events.json"))
+    if STIMULUS in own.columns:
+        own.columns[own.columns.index(STIMULUS)] = SOURCE_STIMULUS
+        own.rows = [row | {SOURCE_STIMULUS: row.get(STIMULUS, "")} for row in own.rows]
+        description[SOURCE_STIMULUS] = description.pop(STIMULUS, {"Description": "A file in the source's stimuli/."})
     kinds = sorted({row["trial_type"] for row in beats.rows})
     names = {column: column for column in beats.columns}
     if "confidence" in own.columns:
