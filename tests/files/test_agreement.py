@@ -359,3 +359,8 @@ def test_emg_with_no_unit_is_emg(save, units):
 @pytest.mark.parametrize("names", ["L,R", "AP,ML", "raw,filtered"])
 def test_names_that_might_be_units_stay_names_under_a_key_and_its_value(save, over, names):
     assert read_raw(save(f"{over}\n{names}", *X), sfreq=2000).ch_names == names.split(",")
+
+
+def test_unknown_units_are_known_beside_a_column_of_text_and_an_unnamed_count(save):
+    raw = read_raw(save(",Time,EMG1,EMG2,Remarks\n,s,quanta,quanta,text", ROWS, TIMES, *X, ["checked"] * N))
+    assert raw.ch_names == ["EMG1", "EMG2"]

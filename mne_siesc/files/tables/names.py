@@ -65,9 +65,7 @@ def listed_after(line: Line, key: re.Pattern[str]) -> list[str]:
 
 def _row_of_names(lines: list[Line], block: Block, separator: str) -> Names:
     """The nearest row over the columns that holds neither units nor settings."""
-    at = len(lines) - 1
-    while at >= 0 and _tells_of_columns(lines[at], block, separator):
-        at -= 1
+    at = _row_above(lines, len(lines), block, separator)
     at = _above_unknown_units(lines, at, block, separator)
     if at < 0 or not _names_in(lines[at], block, separator):
         if at >= 0 and all(_are_units(_cells_over(line, block, separator)) for line in lines[at + 1 :]):
@@ -77,9 +75,7 @@ def _row_of_names(lines: list[Line], block: Block, separator: str) -> Names:
         if not worded or not _names_in(lines[at := worded[0]], block, separator):
             return Names()
     names = Names(lines[at], _names_in(lines[at], block, separator))
-    upper = at - 1
-    while upper > 0 and _tells_of_columns(lines[upper], block, separator):
-        upper -= 1
+    upper = max(_row_above(lines, at, block, separator), 0)
     if at and _outranks(_names_in(lines[upper], block, separator), names.labels, block):
         at, names = upper, Names(lines[upper], _names_in(lines[upper], block, separator))
     under = lines[at + 1 :]
@@ -98,17 +94,23 @@ def _row_of_names(lines: list[Line], block: Block, separator: str) -> Names:
     return names
 
 
+def _row_above(lines: list[Line], at: int, block: Block, separator: str) -> int:
+    """The nearest row above row ``at`` that holds neither units nor settings. Negative if there is none."""
+    at -= 1
+    while at >= 0 and _tells_of_columns(lines[at], block, separator):
+        at -= 1
+    return at
+
+
 def _above_unknown_units(lines: list[Line], at: int, block: Block, separator: str) -> int:
     """The row of names above row ``at``, if that holds units of which we know only some or none. Otherwise ``at``."""
-    upper = at - 1
-    while upper >= 0 and _tells_of_columns(lines[upper], block, separator):
-        upper -= 1
+    upper = _row_above(lines, at, block, separator)
     if upper < 0:
         return at
     names = _names_in(lines[upper], block, separator)
     cells = [cell for cell in _cells_over(lines[at], block, separator) if cell]
     unknown = [cell for cell in cells if not _is_unit(cell)]
-    are_names = len(names) == len(set(names)) == block.width and all(name[:1].isalpha() for name in names)
+    are_names = len(names) == len(set(names)) >= block.width and all(name[:1].isalpha() for name in names[1:])
     if not are_names or any(map(_names_a_column, unknown)):
         return at
     if _has_unit(cells):
