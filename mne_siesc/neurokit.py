@@ -125,7 +125,7 @@ def ecg_findpeaks(
     x = _as_vector(ecg_cleaned[columns[0]] if columns else ecg_cleaned, "ecg_cleaned")
     signal, options = _left_for_peaks.get((lambda: None, {}))
     kwargs = options | kwargs if signal() is ecg_cleaned else kwargs
-    peaks, notes = find_in_array(x, sampling_rate, frozenset({"ecg"}), **kwargs)
+    peaks, notes = find_in_array(x, sampling_rate, is_ecg=True, **kwargs)
     warn_caller(notes)
     if show:
         _theirs("events_plot")(peaks, x)

@@ -58,7 +58,7 @@ class Recording:
     breaks: Ints = field(default_factory=spans.none)  # skipped spans; a join has no length
     suspect: Ints = field(default_factory=spans.none)  # spans not to learn from
     triggers: Ints = field(default_factory=_no_samples)  # the sorted samples of the events that epochs were cut around
-    kinds: frozenset[str] = frozenset()  # the types of the channels, as MNE names them, where they are known
+    is_ecg: bool = False  # whether the user says that a channel is an ECG
     marks: Ints | None = None  # the sorted samples of the beats, if the user gives them
     lead: "Recording | None" = None  # an ECG lead of the same length, which is evidence and is not cleaned
 
@@ -122,7 +122,7 @@ class Segment:
     missing: list[Ints]  # per channel, the gaps and the holes that are short enough to bridge
     original: Floats  # ``data`` before any lines and clocks were held aside
     triggers: Ints = field(default_factory=_no_samples)
-    kinds: frozenset[str] = frozenset()
+    is_ecg: bool = False
 
     @classmethod
     def filled(cls, data: Floats, sfreq: float, suspect: Ints | None = None) -> "Segment":
@@ -160,7 +160,7 @@ class Block:
             data[:, end : end + self.guard] = np.nan
             suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
         segment = Segment.filled(data, recording.sfreq, np.concatenate(suspect))
-        return replace(segment, triggers=self.to_block(recording.triggers).astype(np.int64), kinds=recording.kinds)
+        return replace(segment, triggers=self.to_block(recording.triggers).astype(np.int64), is_ecg=recording.is_ecg)
 
     def to_block(self, samples: Ints) -> Floats:
         """The positions in the block of those samples of the recording that it holds."""

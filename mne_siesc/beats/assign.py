@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ..model.beats import Beats
-from ..model.habits import STEPPING
+from ..model.features import STEPPING
 from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
 from .grouping import as_one_series, group_shapes, is_part_of
@@ -114,8 +114,7 @@ def _refit(slopes: Slopes, sources: list[Source]) -> list[Source]:
         shapes = [(source, label) for source in sources for label in range(source.beats.n_classes)]
         members = [source.seen(label) for source, label in shapes]
         steepness = [source.steepness(label) for source, label in shapes]
-        pops = [SWITCH["pops"] and source.is_pop(label) for source, label in shapes]
-        groups = group_shapes(members, steepness, pops, slopes.support)
+        groups = group_shapes(members, steepness, slopes.support)
         waves = [reduce(np.add, (Source.class_waves(*shapes[index]) for index in group)) for group in groups]
         rest = slopes.without(reduce(np.add, waves))
         sources = []

@@ -1,7 +1,7 @@
 """Decide: the odds of a heart against the best other account of a source, in nats."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,11 +17,13 @@ from .source import Source
 
 # The other accounts of a source, and the log-odds of a heart against each beforehand.
 PRIOR_NATS = {
-    "noise": 0.0,  # muscle that was aligned by accident
+    "noise": 0.5,  # muscle that was aligned by accident
     "chance": -3.1,  # pops, twitches, motor units
     "device": 0.0,  # a stimulator
-    "rhythm": 0.4,  # steps, a tremor, discharges
+    "rhythm": 0.8,  # steps, a tremor, discharges
 }
+# The same in a channel that is said to be an ECG. No other type counts, since a file need not state it.
+ECG_PRIOR_NATS = {"noise": 0.5, "chance": -1.0, "device": 9.0, "rhythm": 3.0}
 ALL = tuple(PRIOR_NATS)
 LIVING = ("noise", "chance", "rhythm")
 # Against chance, the likelihood of the rhythm has counted the timing already.
@@ -33,11 +35,8 @@ EVIDENCE: dict[str, tuple[Callable[[Source], float], tuple[str, ...]]] = {
     "timing": (evidence.over_chance, ("chance",)),
     "clock": (evidence.over_clock, ("device",)),
     "shape": (evidence.shape_log_ratio, ALL),
-    "pop": (evidence.pop_log_ratio, ALL),
-    "tick": (evidence.tick_log_ratio, ALL),
-    "ectopy": (features.ectopy_log_ratio, ("chance",)),
+    "width": (evidence.width_log_ratio, ALL),
     "selection": (evidence.selection_log_ratio, ("chance",)),
-    "crowded": (features.crowded_log_ratio, LIVING),
     "rate": (features.rate_log_ratio, LIVING),
     "irregularity": (features.irregularity_log_ratio, UNTIMED),
     "absence": (features.absence_log_ratio, UNTIMED),
@@ -45,7 +44,6 @@ EVIDENCE: dict[str, tuple[Callable[[Source], float], tuple[str, ...]]] = {
     "shape change": (features.shape_change_log_ratio, LIVING),
     "burst locking": (features.locking_log_ratio, LIVING),
 }
-SWITCH = dict(sick=1.0, ecg=1.0, eeg=1.0, small=1.0, trying=1.0)
 
 # What it adds to agree fully with marks, or to have a known heart's shape.
 CONFIRMED_NATS = 8.0
@@ -56,8 +54,8 @@ STRANGER_NATS = -2.0
 # Shapes that correlate less than the first are not one heart's. From the second on they surely are.
 UNLIKE = 0.65
 ALIKE = 0.9
-TRYING = 1.5
-IN_ECG = 3.0
+# Each other source that was found was one more try at a rhythm.
+OTHER_SOURCE_NATS = -1.5
 
 
 @dataclass(frozen=True)
@@ -67,10 +65,12 @@ class Verdict:
     terms: dict[str, float]
     priors: dict[str, float]  # against each account
     vouched: float  # what marks and a known heart add
+    n_others: int = 0  # sources that were found beside it
 
     def against(self, account: str) -> float:
         """The log-odds of a heart against one other account."""
-        return self.priors[account] + sum(nats for name, nats in self.terms.items() if account in EVIDENCE[name][1])
+        prior = self.priors[account] + (OTHER_SOURCE_NATS * self.n_others if account == "chance" else 0)
+        return prior + sum(nats for name, nats in self.terms.items() if account in EVIDENCE[name][1])
 
     @property
     def log_odds(self) -> float:
@@ -96,16 +96,19 @@ class Judge:
         """Weigh a source."""
         if source not in self._verdicts:
             terms = {name: log_ratio(source) for name, (log_ratio, _) in EVIDENCE.items()}
-            vouched = self._vouched(source.beats, source.slopes.base)
-            self._verdicts[source] = Verdict(terms, self._priors(source, terms), vouched)
+            base = source.slopes.base
+            priors = ECG_PRIOR_NATS if self.segment.is_ecg else PRIOR_NATS
+            if follows_triggers(source.beats.positions, self.segment.triggers / base.factor, base.second):
+                priors = priors | {"device": RULED_OUT_NATS}
+            self._verdicts[source] = Verdict(terms, priors, self._vouched(source.beats, base))
         return self._verdicts[source]
 
     def of_likeliest(self, sources: list[Source]) -> float:
+        """The log-odds of the first of all the sources. The more there are, the likelier a rhythm by accident."""
         if not sources:
             return -np.inf
         verdict = self.verdict(sources[0])
-        priors = verdict.priors | {"chance": verdict.priors["chance"] - SWITCH["trying"] * TRYING * (len(sources) - 1)}
-        return Verdict(verdict.terms, priors, verdict.vouched).log_odds
+        return replace(verdict, n_others=len(sources) - 1).log_odds
 
     def of_recall(self) -> float:
         """The log-odds of the known heart's own matches."""
@@ -117,26 +120,6 @@ class Judge:
         """The waves that the known heart and the marks suggest."""
         recalled = self.recall.series.beats if self.recall and self.recall.log_odds > 0 else None
         return [beats for beats in (recalled, self.marks) if beats]
-
-    def _priors(self, source: Source, terms: dict[str, float]) -> dict[str, float]:
-        base = source.slopes.base
-        priors = dict(PRIOR_NATS)
-        _, *others = sorted(min(terms[name], 0) for name in ("irregularity", "size change", "shape change"))
-        for account in LIVING:
-            priors[account] -= SWITCH["sick"] * sum(others) / 2
-        small = SWITCH["small"] * float(np.interp(base.pace.scale, (0.3, 0.5), (2, 0)))
-        priors["chance"] += small
-        priors["rhythm"] += small
-        if "ecg" in self.segment.kinds:
-            priors["chance"] += IN_ECG * SWITCH["ecg"]
-            priors["rhythm"] += IN_ECG * SWITCH["ecg"]
-            priors["device"] += 3 * IN_ECG * SWITCH["ecg"]
-        elif self.segment.kinds == {"eeg"}:
-            priors["chance"] -= SWITCH["eeg"]
-            priors["rhythm"] += SWITCH["eeg"] * np.interp(source.per_minute * base.pace.scale, (100, 150), (-1, -4.5))
-        if follows_triggers(source.beats.positions, self.segment.triggers / base.factor, base.second):
-            priors["device"] = RULED_OUT_NATS
-        return priors
 
     def _vouched(self, beats: Beats, base: TimeBase) -> float:
         """What the marks and the known heart say of some waves."""

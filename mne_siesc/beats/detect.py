@@ -20,7 +20,7 @@ from .decide import ALIKE, CONFIRMED_NATS, RULED_OUT_NATS, Judge
 from .evidence import optimism
 from .grouping import is_part_of, without_twins
 from .landmark import on_landmarks, rough_heart
-from .marks import agreement, at_marks
+from .marks import agreement, at_marks, with_clear_beats
 from .prior import Detection, OtherSource, Prior
 from .propose import MODES_SECONDS, mode_contrast
 from .recall import Recall
@@ -63,7 +63,9 @@ def detect(segment: Segment, prior: Prior) -> Detection:
         beats = marks
         log_odds = prior.marks_log_odds
     elif marks and series and agreement(marks.positions, beats.positions, base) > OVERRULED:
-        beats = at_marks(marks.positions, series, complete=np.isinf(prior.marks_log_odds))
+        beats = at_marks(marks.positions, series)
+        if np.isfinite(prior.marks_log_odds):
+            beats = with_clear_beats(beats, series)
 
     others = tuple(_other(one, judge) for one in sources if not (source and (one is source or is_part_of(one, source))))
     if not beats.n_classes:

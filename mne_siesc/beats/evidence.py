@@ -2,20 +2,25 @@
 
 import numpy as np
 
-from .._base.noise import TINY
-from .._base.windows import cut
+from .._base.filters import moving_sum
+from .._base.noise import TINY, median
+from ..model.features import briskness
 from ..model.intervals import clock_log_ratio
 from ..model.matching import DEGREES_OF_FREEDOM
 from .source import Source
 
 # This share of hearts has a shape that the prior does not know.
-ODD_HEARTS = 0.08
+ODD_HEARTS = 0.04
 # This share of other sources has a QRS's shape.
 QRS_LIKE = 0.2
-POP = 4.0
+# What it costs to be as broad as an epileptic discharge, or as brief as a tick.
+WRONG_WIDTH_NATS = -8.0
+# In periods of its wave's mean frequency, a discharge's cycle is shorter than the first, and a heart's longer.
+DISCHARGE_PERIODS = (7.0, 9.5)
+# A tick has this share of its energy within this time of its middle.
+TICK_SHARES = (0.98, 0.995)
 TICK_SECONDS = 0.012
-TICK_BREADTHS = (0.02, 0.05)
-TICK = 6.0
+# With intervals under this, a heart may be an infant's, and its QRS briefer in proportion.
 INFANT_SECONDS = 0.6
 # The log-odds beforehand of a heart against a device: one that varies, and one that is paced.
 AGAINST_DEVICE_NATS = 3.0
@@ -26,8 +31,9 @@ T_WAVE_NATS = 8.0
 T_WAVE_SECONDS = 0.16
 T_WAVE_HEIGHT = 0.08
 T_WAVE_SURE = 3.0
-FAINT = 4.0
-SELECTION = 5.0
+# A wave is faint with under this evidence beyond its own share in the template. If all are, it costs the second.
+FAINT_NATS = 4.0
+SELECTION_NATS = -5.0
 
 
 def over_noise(source: Source) -> float:
@@ -55,27 +61,25 @@ def shape_log_ratio(source: Source) -> float:
     return float(np.logaddexp(like_qrs, np.log(ODD_HEARTS)) - np.logaddexp(like_qrs + np.log(QRS_LIKE), 0))
 
 
-def pop_log_ratio(source: Source) -> float:
-    return -float(np.clip(source.shape.pop - source.shape.heart, 0, POP))
-
-
-def tick_log_ratio(source: Source) -> float:
+def width_log_ratio(source: Source) -> float:
+    """A QRS outlasts the tick of a pump, and a fast heart's is brief beside its cycle, as a discharge is not."""
     base = source.slopes.base
-    weights = source.templates.weights[source.sample, source.channel] + TINY
-    rows = cut(source.slopes.data[source.channel], source.beats.positions[source.sample] - base.before, base.length)
-    weights /= weights.sum()
-    mean = weights @ rows
-    noise = weights**2 @ (rows - mean) ** 2
+    cycle = source.cycles[0, source.channel]
+    power = np.abs(np.fft.rfft(cycle, 4 * base.length)) ** 2
+    periods = source.usual_interval * (power @ np.fft.rfftfreq(4 * base.length)) / (power.sum() + TINY)
+    broad = np.interp(periods, DISCHARGE_PERIODS, (1, 0)) * briskness(source.usual_interval / base.second)
+
+    wave = np.cumsum(cycle)[source.window[0] - base.before :][: base.length]
+    energies = (wave - median(wave)) ** 2
     reach = base.samples(TICK_SECONDS * min(source.usual_interval / base.second / INFANT_SECONDS, 1))
-    within = np.convolve(mean**2, np.ones(2 * reach + 1), "same")
-    beyond = np.abs(np.arange(base.length) - within.argmax()) > reach
-    breadth = (mean[beyond] @ mean[beyond] - noise[beyond].sum() / 2) / (mean @ mean + TINY)
-    return -float(np.interp(breadth, TICK_BREADTHS, (TICK, 0)))
+    within = moving_sum(energies, reach, 2 * reach + 1).max() / (energies.sum() + TINY)
+    return WRONG_WIDTH_NATS * float(broad + np.interp(within, TICK_SHARES, (0, 1)))
 
 
 def selection_log_ratio(source: Source) -> float:
+    """A wave fits a template better for having gone into it, so faint waves that a rhythm chose seem to favour it."""
     own_share = DEGREES_OF_FREEDOM / len(source.beats)
-    return -SELECTION * float(np.mean(source.matches.evidence < own_share + FAINT))
+    return SELECTION_NATS * float(np.mean(source.matches.evidence < own_share + FAINT_NATS))
 
 
 def optimism(source: Source) -> float:

@@ -1,16 +1,13 @@
-"""Measure how a source behaves over a block, for the priors on its habits."""
+"""The terms of the verdict that rest on how a source behaves over a block: its rhythm features."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import betaln
 
 from .._base import spans
 from .._base.arrays import Floats
 from .._base.noise import TINY, median
 from .._base.windows import cut_nearest
-from ..model import habits
-from ..model.rhythm import EARLY, LAPSE
-from ..model.series import CROWDED, FEW_STRAYS_HZ
+from ..model import features as priors
 from .source import Source
 
 # The muscle's power is measured at these shares of the time between two waves.
@@ -25,26 +22,18 @@ MOST_SWING = 1.5
 BREATH_BEATS = 4
 # It is measured in so many of the channels that show the source best.
 LOCKING_CHANNELS = 4
-# A premature beat ends an interval under this share of the next.
-PREMATURE = 0.8
 # A source is absent once it has kept one waiting for so many of its intervals.
 LONGEST_WAIT = 2.5
 
 
-def crowded_log_ratio(source: Source) -> float:
-    return CROWDED * (source.rhythm.strays_hz > FEW_STRAYS_HZ)
-
-
 def rate_log_ratio(source: Source) -> float:
     """From the rate."""
-    return habits.rate_log_ratio(source.per_minute, source.slopes.base.pace)
+    return priors.rate_log_ratio(source.per_minute, source.slopes.base.pace)
 
 
 def irregularity_log_ratio(source: Source) -> float:
     """From the share of the intervals that are not those of a sinus rhythm."""
-    counts = source.rhythm.chain.kind_counts + 1e-9
-    n_intervals = np.count_nonzero(source.slopes.support.unbroken(source.beats.positions))
-    return habits.IRREGULARITY.log_ratio(counts[EARLY:LAPSE].sum() / counts.sum(), 1 / (n_intervals + 1))
+    return priors.IRREGULARITY.log_ratio(source.rhythm.irregular_share, 1 / len(source.beats))
 
 
 def absence_log_ratio(source: Source) -> float:
@@ -53,44 +42,30 @@ def absence_log_ratio(source: Source) -> float:
     times: Floats = np.sort(np.append(source.beats.positions, support.stretches))
     waits = np.diff(times)[spans.contain(support.stretches, times[:-1] + 0.5)]
     absent = np.maximum(waits - LONGEST_WAIT * source.usual_interval, 0).sum()
-    return habits.ABSENCE.log_ratio(absent / spans.total(support.stretches), 1 / len(source.beats))
+    return priors.ABSENCE.log_ratio(absent / spans.total(support.stretches), 1 / len(source.beats))
 
 
 def size_log_ratio(source: Source) -> float:
     """From how the size changes from wave to wave."""
-    return habits.size_log_ratio(*_size_change(source), source.usual_interval / source.slopes.base.second)
+    return priors.size_log_ratio(*_size_change(source), source.usual_interval / source.slopes.base.second)
 
 
 def shape_change_log_ratio(source: Source) -> float:
     """From the power that does not repeat in a wave, over that which does."""
     at, between, _ = _powers(source, source.channel)
-    return habits.SHAPE_CHANGE.log_ratio(*_median_and_error((at - between) / _wave_power(source, source.channel)))
+    return priors.SHAPE_CHANGE.log_ratio(*_median_and_error((at - between) / _wave_power(source, source.channel)))
 
 
 def locking_log_ratio(source: Source) -> float:
     """From how far the muscle's bursts keep time with the waves."""
     clearest = np.argsort(-source.templates.clarity, kind="stable")[:LOCKING_CHANNELS]
     lockings = [_locking(_powers(source, own)[2] + SLOW_WAVES * _wave_power(source, own)) for own in clearest]
-    return habits.BURST_LOCKING.log_ratio(*np.sqrt(np.square(lockings).mean(axis=0)))
+    return priors.BURST_LOCKING.log_ratio(*np.sqrt(np.square(lockings).mean(axis=0)))
 
 
 def _wave_power(source: Source, channel: int) -> float:
     templates = source.templates
     return max(templates.energies[0, channel] - templates.errors[0, channel], TINY**0.5) / source.slopes.base.length
-
-
-def ectopy_log_ratio(source: Source) -> float:
-    """For a heart against waves by chance. A heart's other shapes come early, and theirs at any time."""
-    if source.beats.n_classes < 2:
-        return 0.0
-    intervals = np.diff(source.beats.positions)
-    classes = source.beats.classes[1:-1]
-    early = intervals[:-1] < PREMATURE * intervals[1:]
-    counts = np.array([np.bincount(classes[own] > 0, minlength=2) for own in (early, ~early)])
-    # Each share has Jeffreys's prior: one for the early waves and one for the rest, or the same for all.
-    apart = (betaln(*(counts.T + 0.5)) - betaln(0.5, 0.5)).sum()
-    alike = betaln(*(counts.sum(axis=0) + 0.5)) - betaln(0.5, 0.5)
-    return float(np.logaddexp(apart - alike, 0) - np.log(2))
 
 
 def _size_change(source: Source) -> tuple[float, float]:

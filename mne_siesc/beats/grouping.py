@@ -37,13 +37,13 @@ TWINS = 0.97
 TWIN_SECONDS = 0.03
 
 
-def group_shapes(members: list[Beats], steepness: list[float], pops: list[bool], support: Support) -> list[list[int]]:
-    """Join shapes for as long as that makes their times likelier. Pops join only each other."""
+def group_shapes(members: list[Beats], steepness: list[float], support: Support) -> list[list[int]]:
+    """Join shapes for as long as that makes their times likelier."""
     groups = [[index] for index in range(len(members))]
     while len(groups) > 1:
         series = [as_one_series([members[index] for index in group], support) for group in groups]
         slopes = [max(steepness[index] for index in group) for group in groups]
-        pairs = [(a, b) for a, b in combinations(range(len(groups)), 2) if pops[groups[a][0]] == pops[groups[b][0]]]
+        pairs = combinations(range(len(groups)), 2)
         gains = [(_joining(series[a], series[b], slopes[a] / slopes[b], support), a, b) for a, b in pairs]
         gain, a, b = max(gains, default=(-np.inf, 0, 0))
         if gain < JOINING:

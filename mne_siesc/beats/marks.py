@@ -5,14 +5,17 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.filters import smooth
 from .._base.noise import TINY, median, running_median
-from ..model.beats import ODD, Beats, gaps_around, nearest
+from ..model.beats import ODD, Beats, nearest
+from ..model.intervals import RECOVERY_SECONDS
 from ..model.series import Series
 from ..model.timebase import TimeBase
 
 # Another detector may err by this much from beat to beat...
 ERROR_SECONDS = 0.07
 # ...and may mark a beat of another shape this far from where we match it.
-OTHER_SHAPE_SECONDS = 0.3
+REACH_SECONDS = 0.3
+CHOSEN_NATS = 3.0
+FAR_NATS = 8.0
 # A wave with this much evidence is the beat, whatever a mark says of its time.
 CLEAR_NATS = 10.0
 # The offset between two clocks is the median over so many beats each way, once its trend is out.
@@ -45,7 +48,7 @@ def agreement(marks: Floats, seen: Floats, base: TimeBase) -> float:
     return float(np.clip((share - chance) / (1 - chance), 0, 1))
 
 
-def at_marks(marks: Floats, series: Series, complete: bool) -> Beats:
+def at_marks(marks: Floats, series: Series) -> Beats:
     """A beat for each mark: the wave that was matched there, between its time and the mark's as each deserves.
 
     Unless the marks are ``complete``, clear beats are added where there are none for a while.
@@ -63,23 +66,29 @@ def at_marks(marks: Floats, series: Series, complete: bool) -> Beats:
     pulls = near * wave_variances / (wave_variances + mark_variance + TINY)
     positions = waves.positions + pulls * (expected[owners] - waves.positions)
 
-    scores = waves.evidence.copy()
-    scores[series.chosen] += np.maximum(seen.evidence, 0)
-    reach = np.where(waves.classes == 0, ERROR_SECONDS, OTHER_SHAPE_SECONDS) * base.second
-    fitting = np.flatnonzero((scores > 0) & near | (scores > CLEAR_NATS) & (distances < reach))
-    # The rhythm's own choice stands before any other wave. Of several at one mark, the last to be written wins.
-    fitting = fitting[np.lexsort((scores[fitting], np.isin(fitting, series.chosen)))]
+    # Another detector may mark any part of a beat that has another shape.
+    chosen = np.isin(np.arange(len(waves)), series.chosen)
+    scores = np.where(chosen, np.maximum(waves.evidence, 0) + CHOSEN_NATS, waves.evidence)
+    scores -= FAR_NATS * (~near & (waves.classes == 0))
+    fitting = np.flatnonzero((scores > 0) & (distances < np.where(chosen, REACH_SECONDS, ERROR_SECONDS) * base.second))
+    fitting = fitting[np.argsort(scores[fitting])]
 
-    # With no match anywhere near, the templates would have shown: so that beat has another shape.
+    # With no match anywhere near, the templates would have shown: so a beat there has another shape.
     unmatched = nearest(expected, waves.positions)[1] > base.samples(ERROR_SECONDS)
     beats = Beats.at(expected.copy()).relabelled(np.where(unmatched, ODD, 0))
+    # Of several waves at one mark, the best is written last.
     beats.positions[owners[fitting]] = positions[fitting]
     beats.classes[owners[fitting]] = waves.classes[fitting]
-    if not complete:
-        since, until = gaps_around(seen.positions, np.sort(beats.positions))
-        silent = (since + until > base.samples(SILENT_SECONDS)) & (np.minimum(since, until) > base.refractory)
-        beats = Beats.merged(beats, seen[silent & (seen.evidence > CLEAR_NATS)])
     return Beats.merged(beats).apart(base.samples(ERROR_SECONDS))
+
+
+def with_clear_beats(marked: Beats, series: Series) -> Beats:
+    """A lead may miss a beat or mark a T wave. So where the signal is clear of itself, its own beats stand."""
+    base = series.support.base
+    seen = series.beats
+    clear = seen[(series.candidates.evidence[series.chosen] > CLEAR_NATS) | (seen.classes == ODD)]
+    free = nearest(marked.positions, clear.positions)[1] > base.samples(RECOVERY_SECONDS)
+    return Beats.merged(clear, marked[free & (marked.classes != ODD)])
 
 
 def _offsets(marks: Floats, seen: Floats, base: TimeBase) -> Floats:

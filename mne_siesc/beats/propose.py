@@ -43,7 +43,7 @@ def mode_contrast(slopes: Slopes, params: SIParams) -> Floats:
     step = slopes.base.samples(0.06)
     contrast = np.zeros(slopes.data.shape)
     for channel, x in enumerate(slopes.data):
-        lines = find_lines(np.cumsum(x), params, to_origin=False)
+        lines = find_lines(np.cumsum(x), params)
         intensity = event_intensity(lines, params, slopes.n_times)
         coarse = np.flatnonzero(slopes.support.recorded[channel, ::step]) * step
         if len(coarse) and intensity.any():
@@ -53,11 +53,11 @@ def mode_contrast(slopes: Slopes, params: SIParams) -> Floats:
 
 
 def from_modes(slopes: Slopes, params: SIParams) -> Beats:
-    """The modes of G** that look alike, in an excerpt."""
+    """The modes of G** that look alike, in an excerpt. As in the paper, they pass S1, and each has its window L."""
     part, start = slopes.excerpt(MODES_SECONDS)
     strengths = np.log1p(mode_contrast(part, params) ** 2)
     strength = strengths.sum(axis=0)
-    modes = peaks(strength, int(part.base.refractory))
+    modes = peaks(strength, int(params.window / 2), np.log1p(params.threshold**2))
     modes = modes[np.argsort(-strength[modes], kind="stable")]
     seeds = lookalikes(whiten(part), modes, np.sqrt(strengths[:, modes].T))
     return seeds.moved(seeds.positions + start)

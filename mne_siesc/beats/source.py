@@ -75,30 +75,21 @@ class Source:
 
     @cached_property
     def sample(self) -> Ints:
-        """Some of the waves of the main class."""
-        return self._sample(0)
-
-    @cached_property
-    def shape(self) -> ShapeEvidence:
-        """What the priors on shapes make of the main class's mean cycle, in the clearest channel."""
-        return self._shape(self.sample)
+        """Some of the waves of the main class, that can be learnt from if any can."""
+        members = self.beats.classes == 0
+        whole = members & (self.templates.weights[:, self.channel] > 0)
+        beats = np.flatnonzero(whole if np.count_nonzero(whole) > 1 else members)
+        return beats[:: len(beats) // ENOUGH_BEATS + 1]
 
     @cached_property
     def unexplained(self) -> Unexplained:
         """The places at which what it leaves stands out."""
         return Unexplained.of(self.residual, self.templates, self.beats)
 
-    def is_pop(self, label: int) -> bool:
-        shape = self._shape(self._sample(label))
-        return shape.pop > max(shape.heart + 12, shape.other - 1)
-
-    def _sample(self, label: int) -> Ints:
-        members = self.beats.classes == label
-        whole = members & (self.templates.weights[:, self.channel] > 0)
-        beats = np.flatnonzero(whole if np.count_nonzero(whole) > 1 else members)
-        return beats[:: len(beats) // ENOUGH_BEATS + 1]
-
-    def _shape(self, sample: Ints) -> ShapeEvidence:
+    @cached_property
+    def shape(self) -> ShapeEvidence:
+        """What the priors on shapes make of the main class's mean cycle, in the clearest channel."""
+        sample = self.sample
         base = self.slopes.base
         slack = base.samples(SLACK_SECONDS)
         before = self.window[0] + base.order + slack

@@ -9,7 +9,7 @@ from .._base.arrays import Floats, Ints
 from .._base.jit import kernel
 from .beats import Beats
 from .matching import Candidates, pooled
-from .rhythm import Chain
+from .rhythm import EARLY, LAPSE, Chain
 from .slopes import Support
 
 # Candidates nearer than the first time are one wave, and within the second they agree on where it is.
@@ -91,7 +91,7 @@ class Series:
     def irregular_share(self) -> float:
         """The share of the intervals that are not those of a sinus rhythm."""
         counts = self.chain.kind_counts
-        return float(counts[2:].sum() / (counts.sum() + 1e-9))
+        return float(counts[EARLY:LAPSE].sum() / (counts.sum() + 1e-9))
 
     @cached_property
     def _log_chances(self) -> Floats:

@@ -75,7 +75,7 @@ def find_beats(
 def find_in_array(
     x: ArrayLike,
     sfreq: float,
-    kinds: frozenset[str] = frozenset(),
+    is_ecg: bool = False,
     *,
     method: str = "adaptive",
     wave: str = "qrs",
@@ -83,10 +83,10 @@ def find_in_array(
     expect_heart: bool = False,
     params: SIParams | None = None,
 ) -> tuple[Ints, list[str]]:
-    """`find_beats` for channels of known ``kinds``, with what the user should be told."""
+    """`find_beats` for what may be known to be an ECG, with what the user should be told."""
     choice = Method.checked(method, heart_rate, params, sfreq, expect_heart)
     channels = as_channels(x)
-    return find_in(replace(Recording.of(channels, sfreq), kinds=kinds), choice, wave, numbered(len(channels)))
+    return find_in(replace(Recording.of(channels, sfreq), is_ecg=is_ecg), choice, wave, numbered(len(channels)))
 
 
 def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str]) -> tuple[Ints, list[str]]:

@@ -22,6 +22,8 @@ from .method import Method
 TEACHES_NATS = 1.0
 # What a user's word for a heart is worth: the likeliest source is taken, whatever it looks like.
 EXPECTED_NATS = 1e4
+# A lead is never surer than this, since its P or T waves may pass for beats. So a plain heart overrules it.
+LEAD_NATS = 3.0
 
 
 @dataclass(frozen=True)
@@ -90,5 +92,6 @@ class Walk:
             marks = without_doubles(Beats.at(block.to_block(recording.marks)), refractory)
             return replace(prior, log_odds=0.0, heart=heart, marks=marks, marks_log_odds=np.inf)
         if recording.lead and (in_lead := detect(self.load(block, recording.lead), prior)).beats:
-            return replace(prior, log_odds=0.0, heart=heart, marks=in_lead.beats, marks_log_odds=in_lead.log_odds)
+            nats = min(in_lead.log_odds, LEAD_NATS)
+            return replace(prior, log_odds=0.0, heart=heart, marks=in_lead.beats, marks_log_odds=nats)
         return replace(prior, heart=heart)

@@ -23,8 +23,9 @@ def as_recording(raw: BaseRaw, picks: list[int], breaks: str | Sequence[str] = B
         raise TypeError(f"skip_by_annotation must be a string or a list of strings, got {breaks!r}.")
     suspect = spans.within(_annotated(raw, picks, ["bad"] * bad), 0, raw.n_times)
     read = partial(read_span, readable(raw), picks)
-    skipped, kinds = _annotated(raw, picks, prefixes), frozenset(mne.channel_type(raw.info, pick) for pick in picks)
-    return Recording(read, len(picks), int(raw.n_times), raw.info["sfreq"], skipped, suspect, kinds=kinds)
+    skipped = _annotated(raw, picks, prefixes)
+    is_ecg = any(mne.channel_type(raw.info, pick) == "ecg" for pick in picks)
+    return Recording(read, len(picks), int(raw.n_times), raw.info["sfreq"], skipped, suspect, is_ecg=is_ecg)
 
 
 def read_span(raw: BaseRaw, picks: list[int] | None, start: int, stop: int) -> Floats:

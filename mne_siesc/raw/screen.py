@@ -96,7 +96,7 @@ def find_bad_channels_annihilator(
         raise ValueError(f"Comparing leads takes at least {MIN_CHANNELS}, got {names.tolist()}. Pass more in picks.")
     window = round(min(duration * sfreq, raw.n_times))
     recording = as_recording(raw, channels)
-    walk = Walk(replace(recording, kinds=frozenset({"ecg"})), replace(choice, name="adaptive"))
+    walk = Walk(replace(recording, is_ecg=True), replace(choice, name="adaptive"))
 
     def find(block: Block) -> Beats:
         return walk.process(block, subtract=False).detection.beats

@@ -193,7 +193,7 @@ def recording_of(inst: BaseRaw | LaidOut, request: Request) -> Recording:
         own = inst.parted(own) if isinstance(inst, LaidOut) else own
         return replace(own, sfreq=request.method.sfreq).held_if_small()
 
-    lead = replace(part([request.ecg_ch]), kinds=frozenset({"ecg"})) if request.ecg_ch else None
+    lead = replace(part([request.ecg_ch]), is_ecg=True) if request.ecg_ch else None
     return replace(part(request.names), marks=marks, lead=lead)
 
 

@@ -1,7 +1,7 @@
 """The priors on how a source behaves over a whole block: a heart's, against those of other things with a rhythm.
 
-Steps, a tremor, discharges and tapping on an electrode may all keep a heart's time. Each habit below is a number that
-is small for a heart. Another source has it as small as a heart now and then, and otherwise much larger. So a habit can
+Steps, a tremor, discharges and tapping on an electrode may all keep a heart's time. Each feature below is a number that
+is small for a heart. Another source has it as small as a heart now and then, and otherwise much larger. So a feature can
 say little for a heart, however long the signal, and more against one.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from .._base.pace import Pace
 from .rhythm import rate_density
 
-# The values of a habit over which its likelihood is summed.
+# The values of a feature over which its likelihood is summed.
 VALUES = np.linspace(0, 3, 301)
 # This share of other sources are steps and discharges, near this rate a minute. The rest fill this range of log-rates.
 BRISK = 0.7
@@ -23,8 +23,8 @@ STEPPING = (90, 115)
 
 
 @dataclass(frozen=True)
-class Habit:
-    """The scales of one habit. A heart's has Student's t distribution, and another source's is normal."""
+class Feature:
+    """The scales of one feature. A heart's has Student's t distribution, and another source's is normal."""
 
     heart: float
     other: float
@@ -43,22 +43,27 @@ class Habit:
 
 
 # The SD, over the cycle, of the log of the muscle's power. Steps come with their bursts, and no muscle follows a heart.
-BURST_LOCKING = Habit(heart=0.08, other=0.6, alike=0.2, unusual=0.004)
+BURST_LOCKING = Feature(heart=0.08, other=0.6, alike=0.2, unusual=0.004)
 # The power of what does not repeat in a wave, over that of what does. Breathing changes a QRS by far less than itself.
-SHAPE_CHANGE = Habit(heart=0.09, other=0.6)
+SHAPE_CHANGE = Feature(heart=0.09, other=0.6)
 # How fast the log of a wave's size changes, a second. A heart's follows the breath, and a step's is drawn afresh.
-SIZE_CHANGE = Habit(heart=0.055, other=0.4, alike=0.5, unusual=0.004)
-# The share of intervals that are not those of a sinus rhythm. One patient in seven has fibrillation or ectopy.
-IRREGULARITY = Habit(heart=0.05, other=0.6, unusual=0.14)
+SIZE_CHANGE = Feature(heart=0.055, other=0.4, alike=0.5, unusual=0.004)
+# The share of intervals that are not those of a sinus rhythm. One patient in five has fibrillation or ectopy.
+IRREGULARITY = Feature(heart=0.05, other=0.6, alike=0.5, unusual=0.2)
 # The share of the time in which no wave shows. A heart never stops, though a lead may come off.
-ABSENCE = Habit(heart=0.03, other=0.4, alike=0.6, unusual=0.015)
+ABSENCE = Feature(heart=0.03, other=0.4, alike=0.6, unusual=0.015)
+
+
+def briskness(interval_seconds: float) -> float:
+    """From 0 at a resting heart's rate to 1 at that of steps and discharges."""
+    return float(np.interp(60 / interval_seconds, STEPPING, (0, 1)))
 
 
 def size_log_ratio(change: float, error: float, interval_seconds: float) -> float:
     """For a heart against another source, given how the log of the size changes from wave to wave."""
     log_ratio = SIZE_CHANGE.log_ratio(change / interval_seconds, error / interval_seconds)
     # At a walking pace and beyond, uneven waves are steps far more often still.
-    return log_ratio + min(log_ratio, 0) * float(np.interp(60 / interval_seconds, STEPPING, (0, 1)))
+    return log_ratio + min(log_ratio, 0) * briskness(interval_seconds)
 
 
 def rate_log_ratio(per_minute: float, pace: Pace) -> float:
