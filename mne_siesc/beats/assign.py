@@ -1,16 +1,17 @@
 """Assign: give each wave to one source or to none, and learn the shapes again."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
 
 from ..model.beats import Beats
-from ..model.features import STEPPING
 from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
+from .decide import Judge
+from .evidence import over_chance
 from .grouping import as_one_series, group_shapes, is_part_of
-from .propose import PULSES_SECONDS, from_modes, from_pulses, lookalikes
+from .propose import MODES_SECONDS, clearest_start, from_modes, from_pulses, lookalikes
 from .source import MIN_MEMBERS, Source, follow
 
 # Each turn adds at most one shape.
@@ -19,44 +20,34 @@ MAX_TURNS = 6
 LIKELY_NATS = 1.5
 # A source with this much evidence is followed well enough for other proposals to add nothing.
 AMPLE_NATS = 80.0
-# Below these log-odds in an excerpt, a few times as much signal will show no heart either.
-HOPELESS_NATS = -25.0
-SWITCH = dict(steps=True, pops=True)
+# In a long block, the search is made in an excerpt of this length.
+SEARCH_SECONDS = 60.0
+# Below these log-odds against noise or chance there, the rest will show no heart either.
+HOPELESS_NATS = -10.0
 
-Odds = Callable[[Source], float]
 
-
-def assign(slopes: Slopes, params: SIParams, odds: Odds, guesses: list[Beats]) -> list[Source]:
+def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats]) -> list[Source]:
     """The sources of a block, the likeliest heart first.
 
-    One shape is added at a time, from what the sources so far leave, until nothing more stands out. ``odds`` only
+    One shape is added at a time, from what the sources so far leave, until nothing more stands out. ``judge`` only
     steers where to look next. ``guesses`` are followed beside our own first proposals.
     """
     sources: list[Source] = []
     for _ in range(MAX_TURNS):
-        best = odds(sources[0]) if sources else -np.inf
-        found = _follow_unexplained(slopes, sources) if best > 0 else None
-        if (best <= LIKELY_NATS or _may_be_steps(sources)) and not (found and found.distinct):
-            found = _follow_proposals(_rest(slopes, sources), params, odds, [] if sources else guesses)
+        best = judge(sources[0]) if sources else -np.inf
+        found = _follow_unexplained(slopes, sources) if sources else None
+        if best <= LIKELY_NATS and not (found and found.distinct):
+            found = _follow_proposals(_rest(slopes, sources), params, judge, [] if sources else guesses)
             if found and best > 0 and is_part_of(found, sources[0]):
                 break
         if found is None:
             break
         if not found.distinct:
-            return _ranked([*sources, found], odds) if best <= LIKELY_NATS else sources
-        sources = _ranked(_refit(slopes, [*sources, found]) if sources else [found], odds)
+            return _ranked([*sources, found], judge) if best <= LIKELY_NATS else sources
+        sources = _ranked(_refit(slopes, [*sources, found]) if sources else [found], judge)
         if not sources:
             break
     return sources
-
-
-def _may_be_steps(sources: list[Source]) -> bool:
-    """Steps can pass for a fast heart, and be far larger than the true one. So it is sought beneath them."""
-    return (
-        SWITCH["steps"]
-        and len(sources) == 1
-        and sources[0].per_minute * sources[0].slopes.base.pace.scale > STEPPING[0]
-    )
 
 
 def _rest(slopes: Slopes, sources: list[Source]) -> Slopes:
@@ -72,40 +63,48 @@ def _follow_unexplained(slopes: Slopes, sources: list[Source]) -> Source | None:
     return follow(_rest(slopes, sources), seeds) if len(seeds) >= MIN_MEMBERS else None
 
 
-def _follow_proposals(rest: Slopes, params: SIParams, odds: Odds, guesses: list[Beats]) -> Source | None:
+def _follow_proposals(rest: Slopes, params: SIParams, judge: Judge, guesses: list[Beats]) -> Source | None:
     """The first source that is a likely heart, or else the most distinct one, or else the likeliest heart."""
     tried = []
-    for seeds in _proposals(rest, params, odds, guesses):
+    for seeds in _proposals(rest, params, judge, guesses):
         if source := follow(rest, seeds):
-            if odds(source) > LIKELY_NATS and source.rhythm.log_likelihood > AMPLE_NATS:
+            if judge(source) > LIKELY_NATS and source.rhythm.log_likelihood > AMPLE_NATS:
                 return source
             tried.append(source)
-    likeliest = max(tried, key=odds, default=None)
+    likeliest = max(tried, key=judge, default=None)
     distinct = [source for source in tried if source.distinct]
-    if likeliest is None or odds(likeliest) > 0 or not distinct:
+    if likeliest is None or judge(likeliest) > 0 or not distinct:
         return likeliest
     return max(distinct, key=lambda source: source.log_likelihood)
 
 
-def _proposals(slopes: Slopes, params: SIParams, odds: Odds, guesses: list[Beats]) -> Iterator[Beats]:
+def _proposals(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats]) -> Iterator[Beats]:
     """First guesses, each made only if the ones before led to no clear heart.
 
-    G** comes first, so a plain heart is followed in the same way whatever else is known of it.
+    G** comes first, so a plain heart is followed in the same way whatever else is known of it. Evidence adds over
+    time, so what leads nowhere in an excerpt of a long block is not followed through the rest.
     """
-    yield from_modes(slopes, params)
+    opening, start = slopes.excerpt(MODES_SECONDS)
+    seeds = from_modes(opening, params)
+    length = slopes.base.samples(SEARCH_SECONDS)
+    if slopes.n_times < 2 * length:
+        yield seeds.shifted(start)
+        yield from guesses
+        yield from_pulses(slopes)
+        return
+    if (source := follow(opening, seeds, rounds=1)) and over_chance(source) > 0:
+        yield source.beats.shifted(start)
     yield from guesses
-    part, start = slopes.excerpt(PULSES_SECONDS)
-    seeds = from_pulses(part)
-    if part is not slopes:
-        # Pulses that lead nowhere within their excerpt are not worth following through the rest.
-        source = follow(part, seeds)
-        seeds = source.beats if source and odds(source) > HOPELESS_NATS else Beats.none()
-    yield seeds.moved(seeds.positions + start)
+    start = clearest_start(slopes, length)
+    blind = Judge(judge.is_ecg)
+    for source in assign(slopes.crop(start, start + length), params, blind, [])[:1]:
+        if min(map(blind.verdict(source).against, ("noise", "chance"))) > HOPELESS_NATS:
+            yield source.beats.shifted(start)
 
 
-def _ranked(sources: list[Source], odds: Odds) -> list[Source]:
+def _ranked(sources: list[Source], judge: Judge) -> list[Source]:
     """The likeliest heart first. The waves that go with another's beats are none, whatever they look like."""
-    return sorted(sources, key=lambda one: (any(is_part_of(one, other) for other in sources), -odds(one)))
+    return sorted(sources, key=lambda one: (any(is_part_of(one, other) for other in sources), -judge(one)))
 
 
 def _refit(slopes: Slopes, sources: list[Source]) -> list[Source]:
@@ -113,8 +112,7 @@ def _refit(slopes: Slopes, sources: list[Source]) -> list[Source]:
     for _ in range(2):
         shapes = [(source, label) for source in sources for label in range(source.beats.n_classes)]
         members = [source.seen(label) for source, label in shapes]
-        steepness = [source.steepness(label) for source, label in shapes]
-        groups = group_shapes(members, steepness, slopes.support)
+        groups = group_shapes(members, slopes.support)
         waves = [reduce(np.add, (Source.class_waves(*shapes[index]) for index in group)) for group in groups]
         rest = slopes.without(reduce(np.add, waves))
         sources = []

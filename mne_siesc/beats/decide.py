@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.interference.evoked import follows_triggers
-from .._base.recording import Segment
 from ..model.beats import Beats
 from ..model.timebase import TimeBase
 from . import evidence, features
@@ -83,10 +83,11 @@ class Verdict:
 class Judge:
     """Gives the log-odds that a source of one block is the heart. Each source is weighed once."""
 
-    segment: Segment
-    marks: Beats | None  # on the detector's time base
-    marks_log_odds: float
-    recall: Recall | None
+    is_ecg: bool
+    triggers: Floats = field(default_factory=lambda: np.zeros(0))  # on the detector's time base, as are the marks
+    marks: Beats | None = None
+    marks_log_odds: float = np.inf
+    recall: Recall | None = None
     _verdicts: WeakKeyDictionary[Source, Verdict] = field(default_factory=WeakKeyDictionary)
 
     def __call__(self, source: Source) -> float:
@@ -97,8 +98,8 @@ class Judge:
         if source not in self._verdicts:
             terms = {name: log_ratio(source) for name, (log_ratio, _) in EVIDENCE.items()}
             base = source.slopes.base
-            priors = ECG_PRIOR_NATS if self.segment.is_ecg else PRIOR_NATS
-            if follows_triggers(source.beats.positions, self.segment.triggers / base.factor, base.second):
+            priors = ECG_PRIOR_NATS if self.is_ecg else PRIOR_NATS
+            if follows_triggers(source.beats.positions, self.triggers, base.second):
                 priors = priors | {"device": RULED_OUT_NATS}
             self._verdicts[source] = Verdict(terms, priors, self._vouched(source.beats, base))
         return self._verdicts[source]

@@ -13,6 +13,7 @@ from ..model.likeness import Pairing
 from ..model.matching import Candidates
 from ..model.series import Series
 from ..model.slopes import Slopes, Support, take_slopes
+from ..model.templates import centred
 from ..model.unmixing import MOST_COMPONENTS, unmix
 from ..scalespace.params import SIParams, resolve_params
 from .assign import assign
@@ -20,7 +21,7 @@ from .decide import ALIKE, CONFIRMED_NATS, RULED_OUT_NATS, Judge
 from .evidence import optimism
 from .grouping import is_part_of, without_twins
 from .landmark import on_landmarks, rough_heart
-from .marks import agreement, at_marks, with_clear_beats
+from .marks import agreement, at_marks, with_sure_beats
 from .prior import Detection, OtherSource, Prior
 from .propose import MODES_SECONDS, mode_contrast
 from .recall import Recall
@@ -46,7 +47,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
 
     marks = prior.marks.moved(prior.marks.positions / base.factor) if prior.marks else None
     recall = Recall.of(slopes, weights @ (prior.heart.slopes(base) / channels.units[:, None])) if prior.heart else None
-    judge = Judge(segment, marks, prior.marks_log_odds, recall)
+    judge = Judge(segment.is_ecg, segment.triggers / base.factor, marks, prior.marks_log_odds, recall)
     sources = assign(slopes, params, judge, judge.first_guesses())
 
     source = sources[0] if sources else None
@@ -65,7 +66,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
     elif marks and series and agreement(marks.positions, beats.positions, base) > OVERRULED:
         beats = at_marks(marks.positions, series)
         if np.isfinite(prior.marks_log_odds):
-            beats = with_clear_beats(beats, series)
+            beats = with_sure_beats(beats, series, prior.marks_log_odds)
 
     others = tuple(_other(one, judge) for one in sources if not (source and (one is source or is_part_of(one, source))))
     if not beats.n_classes:
@@ -94,7 +95,7 @@ def _components(channels: Slopes, params: SIParams) -> tuple[Slopes, Floats]:
 
 
 def _series_of(source: Source) -> Series:
-    """A source's waves under the rhythm that they show, with those of no known shape that it has room for."""
+    """A source's waves, with those of no known shape that its rhythm has room for."""
     waves = source.rhythm.candidates
     # The source's own positions were refined once its templates had been learnt again.
     closest, distances = nearest(waves.positions, source.beats.positions)
@@ -102,7 +103,7 @@ def _series_of(source: Source) -> Series:
     series = replace(source.rhythm, candidates=waves)
     if odd := source.unexplained.odd_beats(source.beats):
         series = Series.of(Candidates.merged(waves, odd), series.support, series.strays_hz)
-    return series.adapted()
+    return series
 
 
 def _outdoes(source: Source, recall: Recall) -> bool:
@@ -114,7 +115,7 @@ def _named(channels: Slopes, beats: Beats, recall: Recall | None, shows: bool) -
     """The beats in their final classes and on their landmarks, which are a known heart's where it has that shape."""
     beats = beats.ranked(min(2, beats.counts.max()))
     if shows:
-        beats = on_landmarks(channels, without_twins(beats, channels))
+        beats = on_landmarks(channels, without_twins(centred(channels, beats), channels))
     if recall:
         beats = Pairing.of(*recall.compare(beats), KNOWN_CLASS).apply(beats)
     return beats
@@ -140,5 +141,5 @@ def _other(source: Source, judge: Judge) -> OtherSource:
         source.distinct and verdict.terms["clock"] < 0,
         source.beats.positions[waves] * source.slopes.base.factor,
         sizes,
-        float(source.steepness(0) ** 2 * sizes @ sizes),
+        float((source.cycles[0] ** 2).sum() * sizes @ sizes),
     )

@@ -16,7 +16,7 @@ QRS_LIKE = 0.2
 # What it costs to be as broad as an epileptic discharge, or as brief as a tick.
 WRONG_WIDTH_NATS = -8.0
 # In periods of its wave's mean frequency, a discharge's cycle is shorter than the first, and a heart's longer.
-DISCHARGE_PERIODS = (7.0, 9.5)
+DISCHARGE_PERIODS = (9.5, 12.5)
 # A tick has this share of its energy within this time of its middle.
 TICK_SHARES = (0.98, 0.995)
 TICK_SECONDS = 0.012
@@ -64,12 +64,12 @@ def shape_log_ratio(source: Source) -> float:
 def width_log_ratio(source: Source) -> float:
     """A QRS outlasts the tick of a pump, and a fast heart's is brief beside its cycle, as a discharge is not."""
     base = source.slopes.base
-    cycle = source.cycles[0, source.channel]
-    power = np.abs(np.fft.rfft(cycle, 4 * base.length)) ** 2
-    periods = source.usual_interval * (power @ np.fft.rfftfreq(4 * base.length)) / (power.sum() + TINY)
+    slopes = source.cycles[0, source.channel, source.window[0] - base.before :][: base.length]
+    spectrum = np.abs(np.fft.rfft(slopes * np.hanning(base.length), 4 * base.length))
+    periods = source.usual_interval * (spectrum @ np.fft.rfftfreq(4 * base.length)) / (spectrum.sum() + TINY)
     broad = np.interp(periods, DISCHARGE_PERIODS, (1, 0)) * briskness(source.usual_interval / base.second)
 
-    wave = np.cumsum(cycle)[source.window[0] - base.before :][: base.length]
+    wave = np.cumsum(slopes)
     energies = (wave - median(wave)) ** 2
     reach = base.samples(TICK_SECONDS * min(source.usual_interval / base.second / INFANT_SECONDS, 1))
     within = moving_sum(energies, reach, 2 * reach + 1).max() / (energies.sum() + TINY)

@@ -63,18 +63,21 @@ def at_marks(marks: Floats, series: Series) -> Beats:
     usual = median(wave_variances[series.chosen])
     mark_variance = max((1.5 * median(nearest(expected, seen.positions)[1])) ** 2 - usual, 0.1 * usual)
     near = distances < 4 * np.sqrt(mark_variance + usual) + base.samples(0.004)
-    pulls = near * wave_variances / (wave_variances + mark_variance + TINY)
+    pulls = np.where(near & (waves.evidence < CLEAR_NATS), wave_variances / (wave_variances + mark_variance + TINY), 0)
     positions = waves.positions + pulls * (expected[owners] - waves.positions)
 
     # Another detector may mark any part of a beat that has another shape.
     chosen = np.isin(np.arange(len(waves)), series.chosen)
     scores = np.where(chosen, np.maximum(waves.evidence, 0) + CHOSEN_NATS, waves.evidence)
     scores -= FAR_NATS * (~near & (waves.classes == 0))
-    fitting = np.flatnonzero((scores > 0) & (distances < np.where(chosen, REACH_SECONDS, ERROR_SECONDS) * base.second))
+    plausible = chosen | (waves.evidence > waves.stray - 0.5)
+    fitting = np.flatnonzero(
+        plausible & (scores > 0) & (distances < np.where(chosen, REACH_SECONDS, ERROR_SECONDS) * base.second)
+    )
     fitting = fitting[np.argsort(scores[fitting])]
 
     # With no match anywhere near, the templates would have shown: so a beat there has another shape.
-    unmatched = nearest(expected, waves.positions)[1] > base.samples(ERROR_SECONDS)
+    unmatched = nearest(expected, waves.positions[plausible])[1] > base.samples(ERROR_SECONDS)
     beats = Beats.at(expected.copy()).relabelled(np.where(unmatched, ODD, 0))
     # Of several waves at one mark, the best is written last.
     beats.positions[owners[fitting]] = positions[fitting]
@@ -82,13 +85,14 @@ def at_marks(marks: Floats, series: Series) -> Beats:
     return Beats.merged(beats).apart(base.samples(ERROR_SECONDS))
 
 
-def with_clear_beats(marked: Beats, series: Series) -> Beats:
-    """A lead may miss a beat or mark a T wave. So where the signal is clear of itself, its own beats stand."""
+def with_sure_beats(marked: Beats, series: Series, lead_nats: float) -> Beats:
+    """A lead may miss a beat or mark a T wave. So the signal's own beats stand where they are surer than the lead."""
     base = series.support.base
-    seen = series.beats
-    clear = seen[(series.candidates.evidence[series.chosen] > CLEAR_NATS) | (seen.classes == ODD)]
-    free = nearest(marked.positions, clear.positions)[1] > base.samples(RECOVERY_SECONDS)
-    return Beats.merged(clear, marked[free & (marked.classes != ODD)])
+    marked = marked[marked.classes != ODD]
+    sure = series.beats[series.beats.evidence > lead_nats]
+    distances = nearest(marked.positions, sure.positions)[1]
+    marked = marked[(distances < base.samples(ERROR_SECONDS)) | (distances > base.samples(RECOVERY_SECONDS))]
+    return Beats.merged(marked, sure[nearest(sure.positions, marked.positions)[1] > base.samples(ERROR_SECONDS)])
 
 
 def _offsets(marks: Floats, seen: Floats, base: TimeBase) -> Floats:

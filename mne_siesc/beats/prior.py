@@ -33,7 +33,7 @@ class OtherSource:
     clocked: bool
     positions: Floats  # of its waves, if they are distinct
     sizes: Floats
-    energy: float  # of them all, in the band of a QRS
+    energy: float  # of the slopes of them all
 
 
 @dataclass(frozen=True)

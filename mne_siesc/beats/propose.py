@@ -14,13 +14,17 @@ from ..model.matching import Candidates
 from ..model.noise import Whitened, whiten
 from ..model.series import Series
 from ..model.slopes import Slopes
+from ..model.templates import BAND_SECONDS
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
 
-# First guesses look at only so much of a block.
+# G** looks at only so much of a block.
 MODES_SECONDS = 24.0
-PULSES_SECONDS = 90.0
+# Nearly every stretch of this length holds a beat.
+CYCLE_SECONDS = 1.5
+# A wave that stands this many times above the mean of its stretch is plain, and a larger one no plainer.
+MOST_CREST = 7.0
 # A mode of G** may lie this far from the middle of its QRS, and two on waves of one shape this far apart on it.
 MODE_SLACK_SECONDS = 0.08
 WAVE_SLACK_SECONDS = 0.05
@@ -53,14 +57,24 @@ def mode_contrast(slopes: Slopes, params: SIParams) -> Floats:
 
 
 def from_modes(slopes: Slopes, params: SIParams) -> Beats:
-    """The modes of G** that look alike, in an excerpt. As in the paper, they pass S1, and each has its window L."""
-    part, start = slopes.excerpt(MODES_SECONDS)
-    strengths = np.log1p(mode_contrast(part, params) ** 2)
+    """The modes of G** that look alike. As in the paper, each passes S1 and has its window L."""
+    strengths = np.log1p(mode_contrast(slopes, params) ** 2)
     strength = strengths.sum(axis=0)
     modes = peaks(strength, int(params.window / 2), np.log1p(params.threshold**2))
     modes = modes[np.argsort(-strength[modes], kind="stable")]
-    seeds = lookalikes(whiten(part), modes, np.sqrt(strengths[:, modes].T))
-    return seeds.moved(seeds.positions + start)
+    return lookalikes(whiten(slopes), modes, np.sqrt(strengths[:, modes].T))
+
+
+def clearest_start(slopes: Slopes, length: int) -> int:
+    """Where the excerpt of ``length`` samples starts in which a wave stands out of most cycles, in any channel."""
+    frame = slopes.base.samples(CYCLE_SECONDS)
+    count = slopes.n_times // frame
+    scores = []
+    for x in slopes.data * slopes.support.usable:
+        sizes = np.abs(smooth(x, slopes.base.samples(BAND_SECONDS))[: count * frame]).reshape(count, frame)
+        crests = np.minimum(sizes.max(axis=1) / (sizes.mean(axis=1) + TINY), MOST_CREST)
+        scores.append(np.convolve(crests, np.ones(length // frame), "valid"))
+    return frame * int(np.max(scores, axis=0).argmax())
 
 
 def lookalikes(white: Whitened, places: Ints, channel_weights: Floats) -> Beats:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Bools, Floats, Ints
-from .._base.filters import smooth
 from .._base.noise import median
 from .._base.windows import cut, cut_nearest, taper
 from ..model.beats import ODD, Beats, nearest
@@ -15,7 +14,7 @@ from ..model.noise import Whitened, fit_whiteners
 from ..model.series import Scatter, Series
 from ..model.shape import ShapeEvidence, weigh_shape
 from ..model.slopes import Slopes
-from ..model.templates import BAND_SECONDS, Templates, centred, cycle_window, faded, mean_cycles, render, steepest
+from ..model.templates import Templates, centred, cycle_window, faded, mean_cycles, render, steepest
 from .unexplained import Unexplained
 
 # A class needs this many waves, unless they are all that there is.
@@ -107,13 +106,6 @@ class Source:
         own = self.beats.classes == label
         evidence = self.matches.evidence
         return self.beats[own & (evidence > SEEN * _clear_evidence(evidence[own]))]
-
-    def steepness(self, label: int) -> float:
-        """The steepest slope of a class in the band of a QRS, over all channels."""
-        base = self.slopes.base
-        (before, _) = self.window
-        qrs = self.cycles[label, :, before - base.before :][:, : base.length]
-        return float(np.linalg.norm([np.abs(smooth(x, base.samples(BAND_SECONDS))).max() for x in qrs]))
 
     @cached_property
     def window(self) -> tuple[int, int]:

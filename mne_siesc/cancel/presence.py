@@ -1,5 +1,6 @@
 """Whether, where and at what size a channel shows the beats that were found."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,8 +10,10 @@ from .._base.arrays import Bools, Floats
 from .._base.filters import convolve, correlate
 from .._base.noise import TINY, median, running_median
 from .._base.windows import cut, taper
-from ..model.beats import nearest
+from ..model.beats import ODD, nearest
 from ..model.cycles import Cycles
+from ..model.likeness import best_lags
+from ..model.matching import DEGREES_OF_FREEDOM
 from .background import NoiseSpectrum
 
 # A QRS is sought this near to its beat. Its prior has a Gaussian envelope of this SD, and this band.
@@ -28,6 +31,9 @@ DOUBTFUL_BEATS = 6.0
 NEIGHBOURS = 4
 STEADY = 1.5
 SURE = 3.0
+# A beat is moved by up to this time, if that makes its channel so many nats likelier.
+SLACK_SECONDS = 0.04
+REALIGNING_NATS = 8.0
 # A lead has come off where its beats have under this share of their size elsewhere.
 GONE = 0.3
 
@@ -79,6 +85,32 @@ def match(cycles: Cycles, x: Floats, templates: Floats, spectrum: NoiseSpectrum)
     energies = (white**2 @ window + TINY**0.5)[cycles.classes]
     rows = cut(x, cycles.positions - reach - order, len(window))
     return np.einsum("bl,bl->b", rows, filters[cycles.classes]) / energies, energies
+
+
+def realigned(cycles: Cycles, templates: Floats, residual: Floats, spectrum: NoiseSpectrum) -> Cycles:
+    """The beats at the class and the time that this channel prefers, where it does so beyond doubt.
+
+    The times are those of all the channels, of a lead or of a list. A beat that varies has its own in each channel.
+    """
+    reach = cycles.lead.samples(TEST_SECONDS)
+    slack = cycles.lead.samples(SLACK_SECONDS)
+    first = reach + slack + spectrum.order
+    rows = cut(residual, cycles.positions - first, first + reach + slack)
+    rows += templates[cycles.classes, cycles.before - first : cycles.before + reach + slack]
+    rows = convolve(rows.ravel(), spectrum.whitener).reshape(rows.shape)[:, None, spectrum.order :]
+    white = convolve(templates.ravel(), spectrum.whitener).reshape(templates.shape)
+    shapes = white[:, None, cycles.before - reach : cycles.before + reach]
+    correlations, lags = best_lags(rows, shapes)
+    beats = np.arange(len(rows))
+    labels = correlations.argmax(axis=1)
+    as_given = best_lags(rows[..., slack:-slack], shapes)[0][beats, cycles.classes]
+    unexplained = 1.01 - np.maximum([as_given, correlations[beats, labels]], 0) ** 2
+    better = DEGREES_OF_FREEDOM / 2 * np.log(unexplained[0] / unexplained[1]) > REALIGNING_NATS
+    better &= cycles.classes != ODD
+    if not better.any():
+        return cycles
+    positions = cycles.positions + better * lags[beats, labels]
+    return replace(cycles, positions=positions, classes=np.where(better, labels, cycles.classes))
 
 
 def lasting_sizes(cycles: Cycles, gains: Floats, seen: Bools) -> Floats:

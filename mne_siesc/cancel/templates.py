@@ -16,7 +16,7 @@ from ..model.gains import returning_gains
 from ..model.heart import Heart
 from .background import Frames, NoiseSpectrum
 from .denoise import denoise
-from .presence import heart_log_odds, lasting_sizes, match
+from .presence import heart_log_odds, lasting_sizes, match, realigned
 from .shams import covered
 
 # A channel is cleaned from these log-odds of a heart, in nats.
@@ -109,6 +109,9 @@ def learn(lead: Lead, beats: Beats, learnable: Bools, known: Heart | None = None
     means[few] = expected[few]
     own_frames = None if few[beats.counts.argmax()] else frames
     left = Residual.of(cycles, means, learnable, own_frames)
+    if (aligned := realigned(cycles, means, left.residual, left.spectrum)) is not cycles:
+        cycles = aligned
+        left = Residual.of(cycles, means, learnable, own_frames)
     gains = 1 + match(cycles, left.residual, means, left.spectrum)[0]
     sizes = lasting_sizes(cycles, gains, seen & (cycles.classes == beats.counts.argmax()))
     if not sizes.all():

@@ -63,7 +63,7 @@ class Noise:
         window = taper(2 * reach, reach // 2, reach // 2)[None]
         add_rows(near, window, np.rint(beats.positions) - reach, np.zeros_like(beats.classes))
         noise = rest + steady - VARIATION * near * in_qrs_band(rest, ticks)
-        whitener = _whitener(noise, ticks)
+        whitener = _whitener(noise[recorded], ticks)
         white = convolve(rest + steady, whitener)
         scale = 1 / (1.5 * median(np.abs(white[recorded][::4])) + 1e-6 * np.ptp(rest) + TINY**0.25)
         return cls(whitener * scale, white * scale, recorded)

@@ -51,6 +51,10 @@ class Beats:
         """The same beats at other positions."""
         return replace(self, positions=positions)
 
+    def shifted(self, samples: float) -> "Beats":
+        """The same beats, all so much later."""
+        return self.moved(self.positions + samples)
+
     def relabelled(self, classes: Ints) -> "Beats":
         """The same beats in other classes."""
         return replace(self, classes=classes)

@@ -93,8 +93,8 @@ def crowded_share(beats: Beats, second: float) -> float:
     return float(np.mean(np.diff(beats.positions) < SHORTEST_RUN_SECONDS * second)) if len(beats) > 1 else 0.0
 
 
-def too_soon_share(beats: Beats, recovery_seconds: Floats, second: float) -> float:
-    """How often one of two classes follows the other within its time of recovery at 60 bpm, for each of the rarer."""
+def too_soon_share(beats: Beats, second: float) -> float:
+    """How often one of two classes follows the other before the ventricle has recovered, for each of the rarer."""
     intervals = np.diff(beats.positions)
     before = beats.classes[:-1]
     after = beats.classes[1:]
@@ -102,7 +102,7 @@ def too_soon_share(beats: Beats, recovery_seconds: Floats, second: float) -> flo
         return 0.0
     # The QT interval goes with the root of the cycle length (Bazett).
     cycle = min(np.sort(intervals)[3 * len(intervals) // 4], second)
-    soon = (intervals < recovery_seconds[before, after] * np.sqrt(second * cycle)) & (before != after)
+    soon = (intervals < RECOVERY_SECONDS * np.sqrt(second * cycle)) & (before != after)
     return float(np.count_nonzero(soon) / np.bincount(beats.classes).min())
 
 

@@ -4,7 +4,7 @@ Each interval is of one kind, and is drawn around a slowly drifting cycle length
 of a hidden semi-Markov chain, which the forward-backward algorithm (Rabiner, 1989) follows from wave to wave.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -43,8 +43,6 @@ FOLLOWING = np.array(
     ]
 )
 FIRST = np.array([0.58, 0.33, 0.019, 0.001, 0.02, 0.01, 0.035, 0.005])
-# When those chances are learnt from a recording, they count for so many intervals.
-PRIOR_INTERVALS = 10.0
 # Hearts spread about the middle of ``heart_rate`` with this SD of the log.
 RATE_SD = 0.3
 # The mean length of a lapse.
@@ -135,7 +133,6 @@ class Chain:
     waves: Ints  # which node each wave is
     leaving: Singles  # (n_nodes, n_states) the state of the interval that follows each, given all before
     scales: Floats
-    following: Floats
 
     @classmethod
     def over(cls, positions: Floats, log_ratios: Floats, stretches: Ints, base: TimeBase) -> "Chain":
@@ -158,16 +155,7 @@ class Chain:
         weights = weights[order]
         waves = np.flatnonzero(order < len(positions))
         _, leaving, scales = _pass(prior, times, nodes, weights, FOLLOWING, prior.first)
-        return cls(prior, times, nodes, weights, waves, leaving, scales, FOLLOWING)
-
-    def adapted(self) -> "Chain":
-        """Run again, with each kind of interval as common as this pass found it: a step of Baum and Welch's method."""
-        counts = self.kind_counts
-        odds = (counts + PRIOR_INTERVALS * FIRST) / (counts @ self.following + PRIOR_INTERVALS * FIRST)
-        following = self.following * odds
-        following /= following.sum(axis=1, keepdims=True)
-        _, leaving, scales = _pass(self.prior, self.times, self.nodes, self.weights, following, self.prior.first)
-        return replace(self, leaving=leaving, scales=scales, following=following)
+        return cls(prior, times, nodes, weights, waves, leaving, scales)
 
     @property
     def log_likelihood(self) -> float:
@@ -179,7 +167,7 @@ class Chain:
         """The posterior chance that each wave is a beat and is followed by each kind of interval."""
         last = np.ones(len(self.prior.first), dtype=np.float32)
         backwards = (-self.times[::-1], -self.nodes[::-1], self.weights[::-1].copy())
-        arriving, _, scales = _pass(self.prior, *backwards, self.following.T.copy(), last)
+        arriving, _, scales = _pass(self.prior, *backwards, FOLLOWING.T.copy(), last)
         shape = (len(self.times), -1, N_KINDS)
         shares = np.einsum("nlk,nlk->nk", self.leaving.reshape(shape), arriving[::-1].reshape(shape))
         logs = self.scales + scales[::-1] - self.weights - self.log_likelihood

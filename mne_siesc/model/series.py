@@ -1,6 +1,6 @@
 """Which candidates are a source's waves, and the likelihood that they come in a rhythm or by chance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,8 +25,6 @@ CROWDED = -7.0
 # The second is tried if a rhythm leaves out this share of the waves that have this evidence.
 LEFT_OUT = 0.04
 PLAIN = 10.0
-# With fewer irregular intervals than this share, the prior already fits.
-ADAPTING = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,10 +63,6 @@ class Series:
             return few
         many = cls.of(candidates, support, MANY_STRAYS_HZ)
         return many if many.log_likelihood + CROWDED > few.log_likelihood else few
-
-    def adapted(self) -> "Series":
-        """With beats chosen under the rhythm that they show, if that is irregular. The evidence stays as it was."""
-        return replace(self, chain=self.chain.adapted()) if self.irregular_share > ADAPTING else self
 
     @cached_property
     def chosen(self) -> Ints:

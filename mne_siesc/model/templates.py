@@ -20,7 +20,7 @@ CYCLE_BEFORE_SECONDS = 0.28
 CYCLE_AFTER_SECONDS = 0.48
 AFTER_SHARE = 0.62
 # A window may have slipped off its QRS by up to the first time, and is left alone within the second.
-SLIP_SECONDS = 0.2
+SLIP_SECONDS = 0.26
 CENTRED_SECONDS = 0.03
 # Slopes smoothed over the first time each way hold the band of a QRS, which lasts about twice the second.
 BAND_SECONDS = 0.012
