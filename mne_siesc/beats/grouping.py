@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..model.beats import Beats, nearest
+from ..model.beats import Beats, gaps_around, nearest
 from ..model.intervals import coincidence_log_likelihood, crowded_share, timing_log_likelihood, too_soon_share
 from ..model.likeness import Pairing, resemblance
 from ..model.series import SAME_WAVE_SECONDS
@@ -14,8 +14,8 @@ from .source import Source
 
 # Two shapes are one source's if their times are this many nats likelier together.
 JOINING_NATS = 2.0
-# Waves that follow from another source's by this many nats go with it, though no ventricle could make both.
-DEPENDENT_NATS = 10.0
+# A source is locked to another's cycle from this mean resultant of its phases, beyond what chance gives so few.
+LOCKED = 0.35
 # A few early beats come very early. If this share of a shape's waves does, they are no beats.
 TOO_SOON = 0.25
 # Nor are they if this share of their own intervals is shorter than any run of beats has.
@@ -66,8 +66,12 @@ def without_twins(beats: Beats, slopes: Slopes) -> Beats:
 
 def is_part_of(wave: Source, host: Source) -> bool:
     """Whether a source keeps time with a stronger one: its P or T wave, its pacing spike, or what it leaves."""
-    weaker = wave.log_likelihood < host.log_likelihood
-    return weaker and _dependence(host.beats, wave.beats, host.slopes.support) > DEPENDENT_NATS
+    if wave.log_likelihood >= host.log_likelihood:
+        return False
+    since, until = gaps_around(wave.beats.positions, host.beats.positions)
+    phases = (since / (since + until))[since + until < host.slopes.base.longest]
+    resultants = [abs(np.exp(2j * np.pi * harmonic * phases).sum()) for harmonic in (1, 2)]
+    return max(resultants) > LOCKED * len(wave.beats) + np.sqrt(len(wave.beats))
 
 
 def _one_ventricle(first: Beats, second: Beats, support: Support) -> bool:

@@ -55,7 +55,7 @@ def rough_heart(slopes: Slopes, beats: Beats) -> Heart:
 
 def _means(slopes: Slopes, beats: Beats, before: int, length: int) -> Templates:
     some = beats[beats.sample(ENOUGH_BEATS)]
-    rows = np.stack([cut(x, some.positions - before, length) for x in slopes.data], axis=1)
+    rows = np.array([cut(x, some.positions - before, length) for x in slopes.data])
     return Templates.fit(rows, some, slopes.support)
 
 

@@ -84,7 +84,7 @@ def lookalikes(white: Whitened, places: Ints, channel_weights: Floats) -> Beats:
     base = white.base
     positions = places + _to_sharpest(white, places, channel_weights)
     slack = base.samples(WAVE_SLACK_SECONDS)
-    rows = base.cut(white.signal, positions, slack)
+    rows = base.cut(white.signal, positions, slack).swapaxes(0, 1)
     rows *= (channel_weights / (np.linalg.norm(rows, axis=2) + TINY))[..., None]
     exemplars = rows[:N_WITNESSES][:: max(1, min(len(rows), N_WITNESSES) // N_EXEMPLARS), :, slack:-slack]
     likeness, lags = best_lags(rows[:N_WITNESSES], exemplars)

@@ -110,7 +110,7 @@ def _apparent_gains(white: Whitened, known: Floats) -> Floats:
 
 def _fitted_gains(white: Whitened, known: Floats, beats: Beats) -> Floats:
     """The posterior gain of each channel at some beats, and 0 where they do not show."""
-    rows = white.base.cut(white.signal, beats.positions)
+    rows = white.base.cut(white.signal, beats.positions).swapaxes(0, 1)
     shapes = _whitened(known, white)[beats.classes]
     along = np.einsum("bcl,bcl->bc", rows, shapes)
     energies = np.einsum("bcl,bcl->bc", shapes, shapes)

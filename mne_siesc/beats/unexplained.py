@@ -66,7 +66,7 @@ class Unexplained:
             return cls(white, at, shares, np.zeros(0))
         # Muscle raises every band at once, so the power above the QRS band tells what to expect within it.
         energy = energies[at] * width
-        rows = base.cut(white.signal, at.astype(float))
+        rows = base.cut(white.signal, at.astype(float)).swapaxes(0, 1)
         above = _roughness(rows) - 2 * _roughness(templates.shapes[0]) * energy[:, None]
         muscle = np.maximum(above @ weights, 0) * 0.75 / band  # the share of white noise that the smoothing keeps
         prominence = energies[at] / (MIN_PROMINENCE * np.maximum(_flanks(power, at, base), muscle) + TINY)

@@ -133,9 +133,7 @@ class NoiseSpectrum:
         """The taps of a causal filter that brings the noise to a power of about 1 in each band that holds any."""
         slopes = self.power * np.arange(len(self.power)) ** 2
         level = np.exp(slopes @ np.log(self.power) / slopes.sum())
-        correlation = np.fft.irfft(self.power / level + WHITENER_FLOOR)[: self.order + 1]
-        taps = autoregressive(correlation, self.order)
-        return taps / np.sqrt(taps @ correlation * level)
+        return autoregressive(self.power + WHITENER_FLOOR * level, self.order)
 
     @cached_property
     def whitened(self) -> Floats:

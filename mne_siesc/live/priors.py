@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 
 from .._base.arrays import Bools, Floats
@@ -21,6 +22,8 @@ from .variation import N_SHAPES, learn_shapes
 WHITENER_SECONDS = 0.28
 # Bands weaker than this share of the median band are raised no further: they hold little but rounding error.
 WHITENER_FLOOR = 0.02
+# An offset is expected with this many times the power of the strongest band.
+OFFSET_POWER = 10.0
 # Within this time of a beat, this share of what is left in the QRS's band is the beat's variation, and not noise.
 NEAR_SECONDS = 0.1
 VARIATION = 0.6
@@ -180,13 +183,12 @@ def _whitener(noise: Floats, ticks: Ticks) -> Floats:
     """The autoregressive filter that flattens a channel less its heart, lines included, and passes no offset."""
     order = ticks.samples(WHITENER_SECONDS)
     length = 1 << (3 * order - 1).bit_length()
-    frames = np.lib.stride_tricks.sliding_window_view(
-        np.pad(noise, (0, max(length - len(noise), 0)), "reflect"), length
-    )[:: length // 2]
-    spectra = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(length))
-    spectrum = quiet_spectrum(spectra.real**2 + spectra.imag**2)
+    frames = sliding_window_view(np.pad(noise, (0, max(length - len(noise), 0)), "reflect"), length)[:: length // 2]
+    spectrum = quiet_spectrum(frames - frames.mean(axis=1, keepdims=True))[0]
     spectrum /= spectrum.max()
-    return autoregressive(np.fft.irfft(spectrum + WHITENER_FLOOR * median(spectrum) + 1e-10) + 10.0, order)
+    spectrum[0] += OFFSET_POWER * length
+    taps = autoregressive(spectrum + WHITENER_FLOOR * median(spectrum) + 1e-10, order)
+    return taps / taps[0]
 
 
 def in_qrs_band(x: Floats, ticks: Ticks) -> Floats:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._base.arrays import Bools, Floats
+from .._base.arrays import Bools, Floats, Ints
+from .._base.jit import kernel
 from .beats import Beats, nearest
 from .slopes import Support
 
@@ -16,7 +17,7 @@ OUTLIERS = 0.1
 OUTLIER_SECONDS = 0.2
 # An interval is predicted from so many of its like, each standing for others within one of these shares of it.
 MOST_NEIGHBOURS = 40
-BANDWIDTHS = np.array([0.02, 0.06, 0.2])
+BANDWIDTHS = (0.02, 0.06, 0.2)
 # The ventricles do not fire again within this time at 60 bpm, and as the root of the interval at other rates.
 RECOVERY_SECONDS = 0.36
 SHORTEST_RUN_SECONDS = 0.25
@@ -56,24 +57,8 @@ def timing_log_likelihood(beats: Beats, support: Support) -> float:
     Nothing is scored on what it was learnt from. So one series of two classes beats the two apart only if the waves of
     one tell when those of the other come.
     """
-    second = support.base.second
     whole = support.unbroken(beats.positions)
-    rate = len(beats) / (support.seconds * second)
-    counts = np.bincount(beats.classes)
-    total = np.log(counts[beats.classes[np.append(True, ~whole)]] / len(beats) * rate).sum() if len(beats) else 0.0
-    intervals = np.diff(beats.positions)[whole]
-    before = beats.classes[:-1][whole]
-    after = beats.classes[1:][whole]
-    if not len(intervals):
-        return float(total - len(beats))
-    pairs = before * len(counts) + after
-    for pair in np.unique(pairs).tolist():
-        own = intervals[pairs == pair]
-        (first, then) = divmod(pair, len(counts))
-        share = (len(own) - 1 + 2 * counts[then] / len(beats)) / (np.count_nonzero(before == first) + 1)
-        total += len(own) * np.log(share) + _left_out_log_likelihood(own, rate)
-    # No wave came before the first of a stretch, or after the last.
-    return float(total - rate * (support.seconds * second - intervals.sum()))
+    return _score_timing(beats.positions, beats.classes, beats.counts, whole, support.seconds * support.base.second)
 
 
 def coincidence_log_likelihood(first: Beats, second: Beats, reach: int) -> float:
@@ -106,16 +91,51 @@ def too_soon_share(beats: Beats, second: float) -> float:
     return float(np.count_nonzero(soon) / np.bincount(beats.classes).min())
 
 
-def _left_out_log_likelihood(intervals: Floats, rate: float) -> float:
-    """A kernel density of the other intervals, in which chance at ``rate`` counts as one more."""
-    logs = np.log(intervals + 1)
-    step = len(intervals) // MOST_NEIGHBOURS + 1
-    others = np.ones((len(logs), len(logs[::step])))
-    others[np.arange(0, len(logs), step), np.arange(others.shape[1])] = 0
-    kernels = _normal(logs[:, None] - logs[::step], BANDWIDTHS[:, None, None] ** 2) * others
-    density = (kernels.sum(axis=2) / (intervals + 1) + rate * np.exp(-rate * intervals)) / (others.sum(axis=1) + 1)
-    return float(np.log(density + 1e-12).sum(axis=1).max())
-
-
 def _normal(x: Floats, variance: Floats | float) -> Floats:
     return np.exp(-0.5 * x**2 / variance) / np.sqrt(2 * np.pi * variance)
+
+
+@kernel
+def _score_timing(positions: Floats, classes: Ints, counts: Ints, whole: Bools, n_times: float) -> float:
+    # A wave that follows no other comes by chance, and none comes in the time that no interval covers.
+    rate = len(positions) / n_times
+    total = -float(len(positions))
+    for wave in range(len(positions)):
+        if wave == 0 or not whole[wave - 1]:
+            total += np.log(counts[classes[wave]] / n_times)
+    intervals = np.empty(len(positions))
+    for first in range(len(counts)):
+        for then in range(len(counts)):
+            n_pairs = n_firsts = 0
+            for wave in range(len(whole)):
+                if whole[wave] and classes[wave] == first:
+                    intervals[n_pairs] = positions[wave + 1] - positions[wave]
+                    n_pairs += classes[wave + 1] == then
+                    n_firsts += 1
+            if n_pairs:
+                total += n_pairs * np.log((n_pairs - 1 + 2 * counts[then] / len(positions)) / (n_firsts + 1))
+                total += _score_left_out(intervals[:n_pairs], rate) + rate * intervals[:n_pairs].sum()
+    return total
+
+
+@kernel
+def _score_left_out(intervals: Floats, rate: float) -> float:
+    # Each interval under a kernel density of the others, in which chance at `rate` counts as one more.
+    step = len(intervals) // MOST_NEIGHBOURS + 1
+    logs = np.empty(len(intervals))
+    for own in range(len(intervals)):
+        logs[own] = np.log(intervals[own] + 1)
+    best = -np.inf
+    for width in BANDWIDTHS:
+        total = 0.0
+        for own in range(len(intervals)):
+            density = rate * np.exp(-rate * intervals[own])
+            count = 1
+            for other in range(0, len(intervals), step):
+                if other != own:
+                    bell = np.exp(-0.5 * ((logs[own] - logs[other]) / width) ** 2)
+                    density += bell / (np.sqrt(2 * np.pi) * width * (intervals[own] + 1))
+                    count += 1
+            total += np.log(density / count + 1e-12)
+        best = max(best, total)
+    return best

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
-from .._base.arrays import Bools, Floats, Ints, as_rows
+from .._base.arrays import Bools, Floats, as_rows
 from .._base.filters import convolve, moving_sum
+from .._base.jit import kernel, summing_kernel
 from .._base.noise import TINY, median
 from .slopes import Slopes, Support
 from .timebase import TimeBase
@@ -20,8 +20,6 @@ QUIET = 4.0
 WHITENER_FLOOR = 1e-5
 # However clean a lead, the top bands of its QRS vary by about this share of its power from beat to beat.
 TREBLE_SHARE = 5e-3
-# Up to this order a general solver is quicker than the checks of one for Toeplitz matrices.
-FEW_TAPS = 32
 
 
 @dataclass(frozen=True)
@@ -64,56 +62,47 @@ def whiten(slopes: Slopes) -> Whitened:
 
 
 def fit_whitener(x: Floats, usable: Bools, order: int, floor: float, treble: float = 0.0) -> Floats:
-    """The taps of the autoregressive filter that flattens the spectrum of the quiet stretches of ``x``.
+    """The taps, from 1, of the autoregressive filter that flattens the spectrum of the quiet stretches of ``x``.
 
     Bands weaker than ``floor`` times the median band are not raised further: they hold little but rounding error.
     ``treble`` is the power of further noise to allow for in the top bands.
     """
     length = 1 << (4 * order - 1).bit_length()
-    power = _frame_spectra(x, usable, length)
-    if not len(power):
-        return np.eye(1, order + 1)[0]
-    spectrum = quiet_spectrum(power)
-    levels = power @ (1 / spectrum) / len(spectrum)
-    spectrum = spectrum + floor * median(spectrum) + treble * _rising(length) / median(levels)
-    return autoregressive(np.fft.irfft(spectrum + 1e-12 * spectrum.max()), order)
-
-
-def quiet_spectrum(power: Floats) -> Floats:
-    """The typical spectrum of frames (n_frames, n_bins), each taken at its own level. Loud ones count for less."""
-    levels = power.sum(axis=1) + TINY
-    for _ in range(2):
-        spectrum = (1 / levels) @ power / len(power) + TINY
-        levels = power @ (1 / spectrum) / len(spectrum) + TINY
-    quiet = QUIET * np.sort(levels)[len(levels) // 4]
-    shares = np.minimum(quiet / levels, 1)
-    return (shares / levels) @ power / shares.sum() + TINY
-
-
-def autoregressive(correlation: Floats, order: int) -> Floats:
-    """The prediction-error filter for an autocorrelation, from the Yule-Walker equations."""
-    taps = np.ones(order + 1)
-    if order > FEW_TAPS:
-        taps[1:] = -solve_toeplitz(correlation[:order], correlation[1 : order + 1], check_finite=False)
-    else:
-        taps[1:] = -np.linalg.solve(correlation[_lags(order)], correlation[1 : order + 1])
-    return taps
-
-
-def _frame_spectra(x: Floats, usable: Bools, length: int) -> Floats:
     count = len(x) // length
     whole = np.flatnonzero(usable[: count * length].reshape(count, length).all(axis=1))
     if len(whole) < 3:
         whole = np.arange(count)
     frames = x[: count * length].reshape(count, length)[whole[:: len(whole) // MAX_FRAMES + 1]]
-    spectra = np.fft.rfft(frames * _window(length))
-    power = spectra.real**2 + spectra.imag**2
-    return power[power.any(axis=1)]
+    frames = frames[frames.any(axis=1)]
+    if not len(frames):
+        return np.eye(1, order + 1)[0]
+    spectrum, level = quiet_spectrum(frames)
+    taps = autoregressive(spectrum + floor * median(spectrum) + treble * _rising(length) / level, order)
+    return taps / taps[0]
 
 
-@cache
-def _lags(order: int) -> Ints:
-    return np.abs(np.arange(order)[:, None] - np.arange(order))
+def quiet_spectrum(frames: Floats) -> tuple[Floats, float]:
+    """The typical power spectrum of some frames, each taken at its own level, and the median of those levels.
+
+    Loud frames count for less.
+    """
+    parts = np.fft.rfft(frames * _window(frames.shape[1])).view(float)
+    spectrum = np.ones(parts.shape[1] // 2)
+    levels = np.empty(len(frames))
+    shares = np.ones(len(frames))
+    for _ in range(2):
+        _update_spectrum(parts, shares, levels, spectrum)
+    _measure_levels(parts, spectrum, levels)
+    shares = np.minimum(QUIET * np.sort(levels)[len(levels) // 4] / levels, 1)
+    _update_spectrum(parts, shares, levels, spectrum)
+    return spectrum, median(levels)
+
+
+def autoregressive(spectrum: Floats, order: int) -> Floats:
+    """The prediction-error filter that takes noise of a power spectrum to white noise of power 1."""
+    taps = np.zeros(order + 1)
+    _levinson(np.fft.irfft(spectrum + 1e-12 * spectrum.max() + TINY), taps)
+    return taps
 
 
 @cache
@@ -125,3 +114,44 @@ def _window(length: int) -> Floats:
 def _rising(length: int) -> Floats:
     bins = length // 2 + 1
     return length * (2 * np.arange(bins) / bins) ** 8
+
+
+@summing_kernel
+def _measure_levels(parts: Floats, spectrum: Floats, levels: Floats) -> None:
+    # Each frame's mean power over the spectrum. `parts` has the real and imaginary parts of each bin side by side.
+    for frame in range(len(parts)):
+        total = 0.0
+        for k in range(len(spectrum)):
+            total += (parts[frame, 2 * k] ** 2 + parts[frame, 2 * k + 1] ** 2) / spectrum[k]
+        levels[frame] = total / len(spectrum) + TINY
+
+
+@kernel
+def _update_spectrum(parts: Floats, shares: Floats, levels: Floats, spectrum: Floats) -> None:
+    # The mean of the frames' powers, each over its level and counting by its share.
+    _measure_levels(parts, spectrum, levels)
+    total = shares.sum()
+    spectrum[:] = TINY
+    for frame in range(len(parts)):
+        weight = shares[frame] / levels[frame] / total
+        for k in range(len(spectrum)):
+            spectrum[k] += weight * (parts[frame, 2 * k] ** 2 + parts[frame, 2 * k + 1] ** 2)
+
+
+@kernel
+def _levinson(correlation: Floats, taps: Floats) -> None:
+    # Levinson and Durbin's recursion. SciPy's checks alone take ten times as long at these orders.
+    taps[0] = 1.0
+    error = correlation[0]
+    for order in range(1, len(taps)):
+        reflection = 0.0
+        for lag in range(order):
+            reflection -= taps[lag] * correlation[order - lag] / error
+        for lag in range(order // 2 + 1):
+            low = taps[lag]
+            high = taps[order - lag]
+            taps[lag] = low + reflection * high
+            taps[order - lag] = high + reflection * low
+        error *= max(1 - reflection**2, 1e-12)
+    for lag in range(len(taps)):
+        taps[lag] /= np.sqrt(error)

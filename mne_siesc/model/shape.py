@@ -81,9 +81,7 @@ def _with_misfit(cycle: Floats, whitener: Floats, error: float, base: TimeBase) 
     noise = error / (np.abs(np.fft.rfft(whitener, N_BINS)) ** 2 + 1e-12)
     power = np.abs(np.fft.rfft(cycle * taper(len(cycle), base.order, base.order), N_BINS)) ** 2 / len(cycle)
     spectrum = noise + MISFIT * max((power - noise) @ band, 0) * misfit / (misfit @ band)
-    correlation = np.fft.irfft(spectrum + 1e-12 * spectrum.max() + TINY)
-    taps = autoregressive(correlation, base.order)
-    return taps / np.sqrt(taps @ correlation[: len(taps)])
+    return autoregressive(spectrum, base.order)
 
 
 @lru_cache(maxsize=8)

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Bools, Floats, as_rows
+from .._base.arrays import Bools, Floats, Ints, as_rows
 from .._base.filters import smooth
+from .._base.jit import kernel, summing_kernel
 from .._base.noise import TINY
 from .._base.windows import add_rows, cut, slope, sum_by_class, taper
-from .beats import ODD, Beats
+from .beats import Beats
 from .slopes import Slopes, Support
 from .timebase import TimeBase
 
@@ -39,28 +40,13 @@ class Templates:
 
     @classmethod
     def fit(cls, rows: Floats, beats: Beats, support: Support) -> "Templates":
-        """Average windows of shape (beats, channels, samples) by class, each weighted by how quiet it is."""
-        length = rows.shape[2]
-        members = (beats.classes == np.arange(beats.n_classes)[:, None]).astype(float)
+        """Average windows of shape (channels, beats, samples) by class, each weighted by how quiet it is."""
         learnable = support.learnable(beats.positions)
-        energy = np.einsum("bcl,bcl->bc", rows, rows)
-        ranked = np.sort(energy, axis=0)
-        least = ranked[len(rows) // 2] * 1e-4 / length + 1e-12
-        # A window that lacks the beat is the quietest of all, and must not set the first mean.
-        noise = np.maximum(energy, ranked[len(rows) // 4]) / length + least
-        for _ in range(2):
-            weights = learnable / noise
-            totals = members @ weights + TINY
-            means = np.matmul(members * weights.T[:, None], rows.swapaxes(0, 1)).swapaxes(0, 1) / totals[..., None]
-            own = means[beats.classes] * (beats.classes != ODD)[:, None, None]
-            match = np.einsum("bcl,bcl->bc", rows, own)
-            size = np.einsum("bcl,bcl->bc", own, own)
-            gains = match / (size + TINY)
-            fitted = np.minimum(np.maximum(gains, 1 / STEADY_GAIN), STEADY_GAIN)
-            noise = np.maximum(energy - 2 * fitted * match + fitted**2 * size, 0) / length + least
-        # A mean holds part of each window's own noise, so the windows seem quieter than they are.
-        counts = np.maximum(totals**2 / (members @ weights**2 + TINY), 1.5)
-        errors = length * (members @ (weights**2 * noise)) / np.maximum(totals, 1e-100) ** 2 * counts / (counts - 1)
+        means = np.zeros((beats.n_classes, len(rows), rows.shape[2]))
+        errors = np.zeros(means.shape[:2])
+        gains, noise = np.zeros((2, *learnable.shape))
+        energies = np.einsum("cbl,cbl->cb", rows, rows)
+        _average(rows, beats.classes, learnable, energies, np.sort(energies), means, errors, gains, noise)
         return cls(means, errors, gains, noise, learnable / noise)
 
     @cached_property
@@ -85,12 +71,12 @@ class Templates:
 
     def lateness(self, rows: Floats, beats: Beats) -> Floats:
         """By what fraction of a sample each beat follows its position: one Newton step, over all channels."""
-        own = self.shapes[beats.classes]
-        slopes = slope(self.shapes * taper(rows.shape[2], 3, 3))[beats.classes]
+        rises = slope(self.shapes * taper(rows.shape[2], 3, 3))
         gains = np.clip(self.gains, 0.5, 2)
-        pull = np.einsum("bcl,bcl->bc", rows - gains[..., None] * own, slopes) * gains * self.weights
-        stiffness = np.einsum("bcl,bcl->bc", slopes, slopes) * gains**2 * self.weights
-        return np.clip(-pull.sum(axis=1) / (stiffness.sum(axis=1) + 1), -1, 1) * (beats.classes != ODD)
+        along = np.einsum("cbl,bcl->bc", rows, rises[beats.classes])
+        pull = (along - gains * np.einsum("kcl,kcl->kc", self.shapes, rises)[beats.classes]) * gains * self.weights
+        stiffness = (rises**2).sum(axis=2)[beats.classes] * gains**2 * self.weights
+        return np.clip(-pull.sum(axis=1) / (stiffness.sum(axis=1) + 1), -1, 1)
 
     def sizes(self, beats: Beats) -> Floats:
         """Each beat's gain over all channels, drawn towards 1 as far as its own noise could have caused it."""
@@ -154,3 +140,59 @@ def steepest(waves: Floats, base: TimeBase) -> int:
     """The sample around which the slopes of some channels have most power in the band of a QRS."""
     power = sum(smooth(x, base.samples(BAND_SECONDS)) ** 2 for x in waves)
     return int(smooth(np.asarray(power), base.samples(HALF_QRS_SECONDS)).argmax())
+
+
+@kernel
+def _average(
+    rows: Floats,
+    classes: Ints,
+    learnable: Bools,
+    energies: Floats,
+    ranked: Floats,
+    means: Floats,
+    errors: Floats,
+    gains: Floats,
+    noise: Floats,
+) -> None:
+    # Twice: each class's mean under the weights 1 / noise, and then each window's noise about that mean.
+    n_channels, n_beats, length = rows.shape
+    for channel in range(n_channels):
+        least = ranked[channel, n_beats // 2] * 1e-4 / length + 1e-12
+        for beat in range(n_beats):
+            # A window that lacks the beat is the quietest of all, and must not set the first mean.
+            noise[beat, channel] = max(energies[channel, beat], ranked[channel, n_beats // 4]) / length + least
+        for label in range(len(means)):
+            mean = means[label, channel]
+            for _ in range(2):
+                total = squares = left = TINY
+                for beat in range(n_beats):
+                    if classes[beat] == label and learnable[beat, channel]:
+                        total += 1 / noise[beat, channel]
+                        _move_towards(mean, rows[channel, beat], 1 / noise[beat, channel] / total)
+                size = _dot(mean, mean)
+                for beat in range(n_beats):
+                    if classes[beat] == label:
+                        share = learnable[beat, channel] / noise[beat, channel] / total
+                        match = _dot(rows[channel, beat], mean)
+                        gains[beat, channel] = match / (size + TINY)
+                        gain = min(max(gains[beat, channel], 1 / STEADY_GAIN), STEADY_GAIN)
+                        rest = max(energies[channel, beat] - 2 * gain * match + gain**2 * size, 0.0)
+                        noise[beat, channel] = rest / length + least
+                        squares += share**2
+                        left += share**2 * noise[beat, channel] * length
+            # A mean holds part of each window's own noise, so the windows seem quieter than they are.
+            errors[label, channel] = left / (1 - min(squares, 2 / 3))
+
+
+@kernel
+def _move_towards(mean: Floats, row: Floats, share: float) -> None:
+    for i in range(np.uint64(len(mean))):
+        mean[i] += share * (row[i] - mean[i])
+
+
+@summing_kernel
+def _dot(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(np.uint64(len(x))):
+        total += x[i] * y[i]
+    return total

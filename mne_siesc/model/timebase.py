@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-import numpy as np
-
 from .._base.arrays import Floats, as_rows
 from .._base.pace import Pace
 from .._base.windows import cut
@@ -70,7 +68,5 @@ class TimeBase:
         return 1.2 * 60 / self.pace.slowest * self.sfreq
 
     def cut(self, channels: Floats, positions: Floats, slack: int = 0) -> Floats:
-        """The matched window of each channel at each position, widened by ``slack``: (beats, channels, samples)."""
-        starts = positions - self.before - slack
-        length = self.length + 2 * slack
-        return np.swapaxes(as_rows([cut(x, starts, length) for x in channels]), 0, 1)
+        """The matched window of each channel at each position, widened by ``slack``: (channels, beats, samples)."""
+        return as_rows([cut(x, positions - self.before - slack, self.length + 2 * slack) for x in channels])
