@@ -110,7 +110,7 @@ def require_integer(name: str, value: object, lowest: int, highest: float = math
         raise ValueError(f"{name} must be {limits}, got {value}.")
 
 
-def warn_caller(notes: Iterable[str]) -> None:
+def warn_caller(notes: Iterable[str | RuntimeWarning]) -> None:
     """Raise each note as a warning that points at the caller of the public function."""
     for note in notes:
         warnings.warn(note, RuntimeWarning, stacklevel=3)

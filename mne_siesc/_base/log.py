@@ -55,15 +55,20 @@ def is_verbose() -> bool:
     return _current_level() <= logging.INFO
 
 
+def shows_warnings() -> bool:
+    """Whether a warning would reach the user."""
+    return _current_level() <= logging.WARNING
+
+
 def info(line: str) -> None:
     """Log a line of progress."""
     if is_verbose():
         _log(logging.INFO, line)
 
 
-def warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[str | RuntimeWarning]) -> None:
     """Raise each note as a warning that points at the user's code, and copy it to MNE's log file if there is one."""
-    if _current_level() > logging.WARNING:
+    if not shows_warnings():
         return
     frame = inspect.currentframe()
     assert frame is not None
@@ -72,7 +77,7 @@ def warn(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn_explicit(note, RuntimeWarning, frame.f_code.co_filename, frame.f_lineno, "mne_siesc")
         if any(isinstance(handler, logging.FileHandler) for handler in logger.handlers):
-            _log(logging.WARNING, note)
+            _log(logging.WARNING, str(note))
 
 
 def _log(level: int, line: str) -> None:

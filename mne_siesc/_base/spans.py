@@ -75,3 +75,13 @@ def outside(spans: Ints, n_times: int, factor: int = 1, after: int = 0) -> Bools
     for start, stop in spans.tolist():
         mask[start // factor : -(-stop // factor) + after] = False
     return mask
+
+
+def shared(spans: Ints, windows: Ints | Floats) -> Floats:
+    """How many samples of the spans lie in each of (n_windows, 2) starts and stops."""
+    if not len(spans):
+        return np.zeros(len(windows))
+    lengths = spans[:, 1] - spans[:, 0]
+    counted = lengths.cumsum().repeat(2)
+    counted[::2] -= lengths
+    return np.diff(np.interp(windows, spans.ravel(), counted))[:, 0]

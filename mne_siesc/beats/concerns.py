@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 
 import numpy as np
 
@@ -31,40 +31,66 @@ MANY_LONG_SHARE = 0.05
 # A heart that is found for less than this share of the time is a concern.
 MIN_COVERAGE = 0.9
 MOST_TIMES = 3
+NO_HEART = "no heartbeat found"
+FLAT = "flat or missing"
 SUPPLY = "If you have the beats, pass ecg_ch= or events=."
 
 
-class Doubt(Enum):
-    """What a concern calls into question, and so how much of a cleaned signal it may spoil."""
+class Code(StrEnum):
+    """The kind of a concern or a warning. The guide has a row for each. A program reads this, and never the text."""
 
-    BEATS = "some beats, whose effect the stated error holds"
-    SOURCE = "all that was subtracted"
-    RIVAL = "that, and what was left in"
+    NO_HEART = "no_heart"
+    FASTER_HEART = "faster_heart"
+    FLAT = "flat"
+    TOO_SHORT = "too_short"
+    NOTHING_LEARNT = "nothing_learnt"
+    DEAD_LEAD = "dead_lead"
+    REFERENCE = "reference"
+    RECTIFIED = "rectified"
+    REPEATED_SAMPLES = "repeated_samples"
+    FEW_BEATS = "few_beats"
+    VARYING_BEATS = "varying_beats"
+    LEFT_AT_BEATS = "left_at_beats"
+    MISSED_BEATS = "missed_beats"
+    LEFT_UNCHANGED = "left_unchanged"
+    SLOW_WAVE = "slow_wave"
+    PARTLY_FOUND = "partly_found"
+    DOUBTFUL_SOURCE = "doubtful_source"
+    SECOND_RHYTHM = "second_rhythm"
+    OTHER_HEART = "other_heart"
+    RATE_LIMIT = "rate_limit"
+    UNSURE_BEATS = "unsure_beats"
+    ODD_BEATS = "odd_beats"
+    LONG_INTERVALS = "long_intervals"
+
+    def warning(self, text: str) -> RuntimeWarning:
+        """A warning that has this as its ``code``."""
+        warning = RuntimeWarning(text)
+        vars(warning)["code"] = self.value
+        return warning
 
 
 @dataclass(frozen=True)
 class Concern:
     """One reason not to trust a result as it stands."""
 
+    code: Code
     cause: str  # a phrase that can stand in a table
     advice: str
     spans: Ints = field(default_factory=spans.none)  # of the recording; none is all of it
-    channels: tuple[int, ...] | None = None  # None is every channel that has a heart
-    doubt: Doubt = Doubt.BEATS
-    size: float = np.nan  # the power that may be wrong, over the EMG's
+    size: float = np.inf  # the power that may be wrong, over the EMG's
 
-    def message(self, names: Sequence[str], sfreq: float) -> str:
+    def warning(self, names: Sequence[str], sfreq: float) -> RuntimeWarning:
         """The warning, for channels with these names."""
-        listed = names if self.channels is None else [names[channel] for channel in self.channels]
-        return f"Check {', '.join(listed)} {when(self.spans, sfreq)}: {self.cause}. {self.advice}"
+        return self.code.warning(f"Check {', '.join(names)} {when(self.spans, sfreq)}: {self.cause}. {self.advice}")
 
 
 def not_the_same(learnt_from: str) -> Concern:
     """That the beats have another shape than those of the heart which was learnt for a person, or from a file."""
     return Concern(
+        Code.OTHER_HEART,
         f"this is not the heart that was learnt for {learnt_from}, so it was cleaned on its own",
         "It may be another person's, or the electrodes have moved.",
-        doubt=Doubt.RIVAL,
     )
 
 
@@ -90,30 +116,16 @@ def contenders(detection: Detection) -> list[float]:
 
 def of_blocks(found: list[tuple[Block, Detection]]) -> list[Concern]:
     """Where the choice of the heart is in doubt."""
-    doubtful = []
-    contested = []
-    rates = []
-    for block, detection in found:
-        if len(detection.beats):
-            doubtful += [(block.start, block.stop)] * (detection.log_odds < DOUBTFUL)
-            others = contenders(detection)
-            contested += [(block.start, block.stop)] * bool(others)
-            rates += others
-    concerns = [
-        Concern(
-            "what was taken for the heart may be something else",
-            f"Look at it. {SUPPLY}",
-            spans.union(doubtful),
-            doubt=Doubt.SOURCE,
-        ),
-        Concern(
-            f"a second rhythm, at {median(np.array(rates or [0])):.0f} a minute, could be the heart",
-            "It was left in. To choose, pass a narrower heart_rate=, other picks=, or ecg_ch=.",
-            spans.union(contested),
-            doubt=Doubt.RIVAL,
-        ),
-    ]
-    return [concern for concern in concerns if len(concern.spans)]
+    beating = [((block.start, block.stop), detection) for block, detection in found if detection.beats]
+    concerns = []
+    if doubtful := [span for span, detection in beating if detection.log_odds < DOUBTFUL]:
+        cause = "what was taken for the heart may be something else"
+        concerns.append(Concern(Code.DOUBTFUL_SOURCE, cause, f"Look at it. {SUPPLY}", spans.union(doubtful)))
+    if contested := {span: rate for span, detection in beating for rate in contenders(detection)[:1]}:
+        cause = f"a second rhythm, at {median(np.array([*contested.values()])):.0f} a minute, could be the heart"
+        advice = "It was left in. To choose, pass a narrower heart_rate=, other picks=, or ecg_ch=."
+        concerns.append(Concern(Code.SECOND_RHYTHM, cause, advice, spans.union([*contested])))
+    return concerns
 
 
 def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Concern]:
@@ -121,10 +133,14 @@ def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Co
     positions = beats.positions
     intervals = np.diff(beats.positions)
     concerns = []
-    around = np.column_stack([positions - 0.3 * sfreq * pace.scale, positions + 0.3 * sfreq * pace.scale])
-    for cause, flagged in (("unsure", beats.confidence < UNSURE), ("without a template", beats.classes == ODD)):
+    around = positions[:, None] + np.array([-1, 1]) * pace.refractory_seconds * sfreq
+    for code, cause, flagged in (
+        (Code.UNSURE_BEATS, "unsure", beats.confidence < UNSURE),
+        (Code.ODD_BEATS, "without a template", beats.classes == ODD),
+    ):
         if flagged.sum() >= max(SEVERAL, MANY_SHARE * len(beats)):
-            concerns.append(Concern(f"{flagged.mean():.0%} of beats {cause}", SUPPLY, _joined(around[flagged], sfreq)))
+            cause = f"{flagged.mean():.0%} of beats {cause}"
+            concerns.append(Concern(code, cause, SUPPLY, _joined(around[flagged], sfreq)))
     if unbroken.sum() < 2:
         return concerns
     # Over pairs, so that the pause of bigeminy is no longer than usual.
@@ -133,13 +149,13 @@ def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Co
     long = np.flatnonzero(unbroken)[whole > LONG_INTERVAL * usual]
     if len(long) >= max(SEVERAL, MANY_LONG_SHARE * len(whole)):
         cause = f"{len(long) / len(whole):.0%} of intervals long enough to hide a beat"
-        concerns.append(Concern(cause, SUPPLY, _joined(np.column_stack([positions[long], positions[long + 1]]), sfreq)))
+        concerns.append(Concern(Code.LONG_INTERVALS, cause, SUPPLY, _joined(positions[np.add.outer(long, (0, 1))], sfreq)))
     rate = 60 * sfreq / median(usual)
     if not pace.slowest * CROWDING <= rate <= pace.fastest / CROWDING:
         cause = (
             f"the heart rate found, {rate:.0f} bpm, crowds a limit of heart_rate=({pace.slowest:g}, {pace.fastest:g})"
         )
-        concerns.append(Concern(cause, "Beats may be missed or added. Widen heart_rate.", doubt=Doubt.SOURCE))
+        concerns.append(Concern(Code.RATE_LIMIT, cause, "Beats may be missed or added. Widen heart_rate."))
     return concerns
 
 

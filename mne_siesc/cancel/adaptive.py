@@ -18,6 +18,8 @@ from ..model.cycles import Lead
 from ..model.heart import Heart, Spike
 from ..model.timebase import CANCELLING_SFREQ, TimeBase
 from .cut_beats import Timing, seen_whole, take_cut_beats
+from .error.parts import Part
+from .error.variance import template_variance
 from .odd_beats import add_odd_beats
 from .spikes import find_spikes, without_spike
 from .templates import learn, usual_interval
@@ -36,7 +38,8 @@ class Estimate:
     """The heart's part of one channel of a block, and what the channel showed of it."""
 
     heart: Floats  # zero wherever the channel is missing
-    learnt: Heart
+    variance: list[Part]  # of the posterior
+    learnt: Heart | None = None
 
 
 def estimate_channel(
@@ -76,7 +79,8 @@ def estimate_channel(
     add_rows(low, model.templates, cycles.starts, cycles.classes, cycles.sizes)
     draw_lines(model.residual, spans.coarser(segment.missing[channel], lead.factor))
     add_odd_beats(low, model)
-    add_variation(low, model)
+    variance = add_variation(low, model)
+    variance += template_variance(model, known.precisions[:, 0] if known else np.zeros(0))
 
     heart = interpolate(np.multiply(low, lead.unit, out=low), lead.factor, len(x))
     if rest is not x:
@@ -87,7 +91,9 @@ def estimate_channel(
     templates = model.templates[:, None] * lead.unit * median(cycles.sizes)
     base = TimeBase(pace, lead.factor, lead.sfreq)
     n_beats = np.array([len(cycles.positions)])
-    return Estimate(heart, Heart(base, templates, model.precisions[:, None], n_beats, interval, (tuple(spikes),)))
+    return Estimate(
+        heart, variance, Heart(base, templates, model.precisions[:, None], n_beats, interval, (tuple(spikes),))
+    )
 
 
 def _without_spikes(

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import spans
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats
 from .._base.percent import percent
-from ..beats.concerns import MIN_COVERAGE, SUPPLY, Concern, Doubt, when
-from .error.budget import CAUSES, Energy, error_of
-from .error.stated import StatedError
-from .records import BlockRecord, heartless_spans
+from ..beats.concerns import MIN_COVERAGE, SUPPLY, Code, Concern, when
+from .error.account import OUTPUT, Account, energies_of, error_of, error_over_time
+from .error.look import REMOVED
 
 # An error is warned of from this share of the EMG's power. Large ones are understated, so it may be a tenth of the RMS.
 MATTERS = 0.15
@@ -20,47 +19,48 @@ MATTERS = 0.15
 AT_STAKE = 0.05
 # An error that matters for more than this share of the time is said to be there throughout.
 THROUGHOUT = 0.7
+# A slow wave is set against all the signal but its drift.
+WIDE_BAND = (1, None)
 # For each cause of an error: its name, and what to do.
 REMEDIES = {
-    Energy.NOISE: ("muscle taken out with the heart", "Learn the heart from a longer recording, or one at rest."),
-    Energy.VARIATION: (
+    Code.FEW_BEATS: ("muscle taken out with the heart", "Learn the heart from a longer recording, or one at rest."),
+    Code.VARYING_BEATS: (
         "from beats that differ from each other",
         "Measure where the muscle is more active, or between the beats.",
     ),
-    Energy.LEFT: ("heart left in at the beats", f"Look at the signal there. {SUPPLY}"),
-    Energy.MISSED: ("heart left in between the beats that were subtracted", SUPPLY),
-    Energy.UNCHANGED: ("heart left in where none was found", f"That part is returned unchanged. {SUPPLY}"),
+    Code.LEFT_AT_BEATS: ("heart left in at the beats", f"Look at the signal there. {SUPPLY}"),
+    Code.MISSED_BEATS: ("heart left in between the beats that were subtracted", SUPPLY),
+    Code.LEFT_UNCHANGED: ("heart left in where none was found", f"That part is returned unchanged. {SUPPLY}"),
 }
-OUT_OF_STEP = "Check that the beats or the lead keep time with this signal and miss none, or pass neither."
+OUT_OF_STEP = (
+    "Check that the beats or the lead keep time with this signal, at its sampling rate, and miss none, or pass neither."
+)
+# The stated error holds the effect of these doubts, so they are named only as its causes.
+ABOUT_BEATS = (Code.UNSURE_BEATS, Code.ODD_BEATS, Code.LONG_INTERVALS)
 
 
-def by_effect(
-    doubts: list[Concern],
-    records: list[BlockRecord],
-    lapses: Ints,
-    coverage: Floats,
-    stated: StatedError,
-    supplied: bool,
+def of_channel(
+    accounts: list[Account], error: float, coverage: float, doubts: list[Concern], supplied: bool
 ) -> list[Concern]:
-    """The concerns of each channel, the largest first. ``doubts`` are about the beats, which may be ``supplied``."""
-    found = []
-    for channel, covered in enumerate(coverage.tolist()):
-        own = list(_of_input(records, stated, channel))
-        if covered and not stated.rectified[channel]:
-            own += _of_error(stated, channel, doubts, supplied)
-            own += _of_source(stated, channel, doubts)
-            if covered < MIN_COVERAGE and not stated.error[channel] >= MATTERS:
-                own += _of_unchanged_part(stated, channel, covered, heartless_spans(records, lapses, channel))
-        found += [replace(concern, channels=(channel,)) for concern in own]
+    """The concerns of a channel, the largest first. ``doubts`` are about the beats, which may be ``supplied``."""
+    found = list({flaw.code: flaw for account in accounts for flaw in account.flaws}.values())
+    if coverage and np.isfinite(error):
+        found += _of_output(accounts, error, coverage, doubts, supplied)
     return sorted(found, key=lambda concern: -concern.size)
 
 
-def messages(concerns: list[Concern], names: Sequence[str], sfreq: float) -> list[tuple[float, str]]:
-    """The size and the warning of each kind of concern, however many channels have it."""
-    kinds: dict[str, list[Concern]] = {}
-    for concern in concerns:
-        kinds.setdefault(concern.advice, []).append(concern)
-    return [(kind[0].size, _together(kind, names, sfreq)) for kind in kinds.values()]
+def warnings_of(concerns: list[list[Concern]], names: Sequence[str], sfreq: float) -> dict[RuntimeWarning, float]:
+    """One warning for each kind among the concerns of some channels, with its largest size."""
+    kinds: dict[Code, list[tuple[Concern, str]]] = {}
+    pairs = [(concern, name) for own, name in zip(concerns, names, strict=True) for concern in own]
+    for pair in sorted(pairs, key=lambda pair: -pair[0].size):
+        kinds.setdefault(pair[0].code, []).append(pair)
+    sizes = {}
+    for code, kind in kinds.items():
+        first, name = kind[0]
+        each = ", ".join(f"{name} {when(one.spans, sfreq)} ({one.cause})" for one, name in kind)
+        sizes[code.warning(f"Check {each}. {first.advice}") if kind[1:] else first.warning([name], sfreq)] = first.size
+    return sizes
 
 
 def at_most(error: float, several: bool) -> str:
@@ -72,70 +72,55 @@ def at_most(error: float, several: bool) -> str:
     return f"At most {percent(error / (1 + error))} of the power above 20 Hz{' in each' * several} is heart."
 
 
-def _together(concerns: list[Concern], names: Sequence[str], sfreq: float) -> str:
-    if len(concerns) == 1:
-        return concerns[0].message(names, sfreq)
-    each = [f"{names[c]} {when(one.spans, sfreq)} ({one.cause})" for one in concerns for c in one.channels or ()]
-    return f"Check {', '.join(each)}. {concerns[0].advice}"
+def breaks_a_reference(original: Floats, estimates: dict[int, Floats]) -> bool:
+    """Whether some sum of the channels is zero, as under an average reference, and that of their estimates is not."""
+    step = original.shape[1] // 1000 + 1
+    slopes = np.diff(original[:, ::step])
+    if not (estimates and 2 < len(slopes) < slopes.shape[1] / 2):
+        return False
+    weights = np.linalg.eigh(slopes @ slopes.T)[1][:, 0]
+    removed = np.diff([heart[::step] for heart in estimates.values()])
+    change = np.linalg.norm(weights[list(estimates)] @ removed)
+    return bool(change > 10 * np.linalg.norm(weights @ slopes) + 1e-6 * np.linalg.norm(removed))
 
 
-def _of_input(records: list[BlockRecord], stated: StatedError, channel: int) -> Iterator[Concern]:
-    """What makes any subtraction wrong."""
-    if stated.rectified[channel]:
-        advice = "The heart does not add to such a signal, so it cannot be subtracted. Clean the raw signal."
-        yield Concern("it looks rectified, or like an envelope", advice, size=np.inf)
-    if (repeats := max((record.repeats[channel] for record in records), default=1)) > 1:
-        advice = "Its true rate is lower, and the steps cannot be cleaned. Keep one sample of each, and clean those."
-        yield Concern(f"each sample was saved {repeats} times", advice, size=np.inf)
+def _of_output(
+    accounts: list[Account], error: float, coverage: float, doubts: list[Concern], supplied: bool
+) -> Iterator[Concern]:
+    n_times = accounts[-1].block.stop
+    whole = spans.as_spans([0, n_times])
+    totals = energies_of(accounts, whole)
+    main = max(REMEDIES, key=lambda code: totals[code][0])
+    if error >= (AT_STAKE if supplied and main is Code.MISSED_BEATS else MATTERS):
+        name, advice = REMEDIES[main]
+        cause = f"the error is {percent(error, 'about')} of the EMG's power, mostly {name}"
+        if reasons := [doubt.cause for doubt in doubts if doubt.code in ABOUT_BEATS]:
+            cause += f", with {' and '.join(reasons)}"
+        edges, errors = error_over_time(accounts, n_times, accounts[0].sfreq)
+        matters = errors >= MATTERS
+        where = spans.none() if matters.sum() > THROUGHOUT * np.isfinite(errors).sum() else edges[spans.runs(matters)]
+        yield Concern(main, cause, OUT_OF_STEP if supplied and SUPPLY in advice else advice, where, error)
 
+    wide = energies_of(accounts, whole, WIDE_BAND)
+    if (size := float(wide[Code.SLOW_WAVE][0] / wide[OUTPUT][0])) >= MATTERS:
+        cause = f"a wave below 20 Hz still comes with each beat, and has {percent(min(size, 1))} of the power"
+        advice = "It may be a pulse or a movement. Filter it out, or measure above 20 Hz."
+        yield Concern(Code.SLOW_WAVE, cause, advice, size=size)
 
-def _of_error(stated: StatedError, channel: int, doubts: list[Concern], supplied: bool) -> Iterator[Concern]:
-    """The stated error, if it matters, with its main cause and whatever was amiss with the beats."""
-    error = float(stated.error[channel])
-    totals = stated.totals[:, channel]
-    main = Energy(int(totals[CAUSES].argmax()))
-    mendable = supplied and main is Energy.MISSED
-    if not error >= (AT_STAKE if mendable else MATTERS):
-        return
-    name, advice = REMEDIES[main]
-    if supplied and SUPPLY in advice:
-        advice = OUT_OF_STEP
-    cause = f"the error is {percent(error, 'about')} of the EMG's power, mostly {name}"
-    if reasons := [doubt.cause for doubt in doubts if doubt.doubt is Doubt.BEATS]:
-        cause += f", with {' and '.join(reasons)}"
-    yield Concern(cause, advice, _where_it_matters(stated, channel), size=error)
-
-
-def _of_source(stated: StatedError, channel: int, doubts: list[Concern]) -> Iterator[Concern]:
-    """Doubts that the right thing was subtracted. The stated error takes that for granted."""
+    # The stated error takes for granted that the right thing was subtracted.
     for doubt in doubts:
-        if doubt.doubt is Doubt.BEATS:
-            continue
-        energies = stated.within(channel, doubt.spans) if len(doubt.spans) else stated.totals[:, channel]
-        size = float(energies[Energy.REMOVED] / (energies[Energy.OUTPUT] or np.nan))
+        energies = energies_of(accounts, doubt.spans) if len(doubt.spans) else totals
+        size = float(energies[REMOVED].sum() / (energies[OUTPUT].sum() or np.nan))
         # A second rhythm may be large, however little was subtracted.
-        if size >= AT_STAKE or (doubt.doubt is Doubt.RIVAL and size > 0):
+        least = 0 if doubt.code in (Code.SECOND_RHYTHM, Code.OTHER_HEART) else AT_STAKE
+        if size > least and doubt.code not in ABOUT_BEATS:
             cause = f"{doubt.cause}, and {percent(size / (1 + size))} of the power was subtracted"
             yield replace(doubt, cause=cause, size=size)
 
-
-def _of_unchanged_part(stated: StatedError, channel: int, covered: float, heartless: Ints) -> Iterator[Concern]:
-    """A long part with no beats, if the heart could matter there, or if it has vanished though it matters elsewhere."""
-    unchanged = stated.within(channel, heartless)
-    error = float(error_of(unchanged))
-    totals = stated.totals[:, channel]
-    found = f"heartbeat found in only {percent(covered)} of the time"
-    if error >= MATTERS:
-        cause = f"{found}, and the rest may be {percent(error / (1 + error))} heart"
-        yield Concern(cause, REMEDIES[Energy.UNCHANGED][1], heartless, size=error)
-    elif totals[Energy.REMOVED] >= MATTERS * (totals[Energy.OUTPUT] - unchanged[Energy.OUTPUT]):
-        yield Concern(f"{found}, though it is plain there", "The electrode may have come off.", heartless, size=0.0)
-
-
-def _where_it_matters(stated: StatedError, channel: int) -> Ints:
-    """Spans of the recording, or none for all of it."""
-    errors = stated.over_time(channel)
-    matters = errors >= MATTERS
-    if matters.sum() > THROUGHOUT * np.isfinite(errors).sum():
-        return spans.none()
-    return np.minimum(spans.runs(matters) * stated.bin_length, stated.n_times)
+    if coverage < MIN_COVERAGE:
+        unchanged = spans.joined(*(account.unchanged for account in accounts))
+        size = float(np.fmax.reduce(error_of(energies_of(accounts, unchanged)), initial=0))
+        cause = f"heartbeat found in only {percent(coverage)} of the time"
+        cause += f", and the rest may be {percent(size / (1 + size))} heart"
+        advice = f"That part is returned unchanged. The electrode may have come off. {SUPPLY}"
+        yield Concern(Code.PARTLY_FOUND, cause, advice, unchanged, min(size, error))

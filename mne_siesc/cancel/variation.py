@@ -9,7 +9,10 @@ from .._base.arrays import Bools, Floats, Ints
 from .._base.filters import smooth
 from .._base.noise import TINY, median
 from .._base.windows import add_rows, cut, slope, taper
+from ..beats.concerns import Code
 from .covariance import Noise, Prior, broad_variances, credibility, fit_scales, refine, wiener_gains
+from .error.parts import Part
+from .error.variance import beat_part
 from .shams import covered, find_outliers, fit_noise, noise_amplitudes, sham_places, upper_quartile
 from .templates import Model
 
@@ -95,18 +98,28 @@ class Rows:
     sizes: Floats
 
 
-def add_variation(heart: Floats, model: Model) -> None:
-    """Add to the estimate what can be seen of each beat's own shape. Both it and the model's residual are changed."""
+def add_variation(heart: Floats, model: Model) -> list[Part]:
+    """Add to the estimate what can be seen of each beat's own shape, and return the posterior variance of that.
+
+    Both the estimate and the model's residual are changed.
+    """
+    lead = model.cycles.lead
+    variance = []
     least = PRESENT / min(len(model.cycles.positions), ENOUGH_BEATS) * (model.templates**2).sum(axis=1)
     for wave in (QRS, T_WAVE, P_WAVE):
         window = _window(wave, model.cycles.lead.second)
         shapes = model.templates[:, model.cycles.before + window.first :][:, : len(window.fade)]
         present = shapes**2 @ window.fade**2 > least
         rows = _cut_rows(model, wave, window, present) if present.any() else None
-        changes = _changes(rows, shapes, window, model.cycles.lead.second, wave is QRS) if rows else None
-        if rows and changes is not None:
+        fitted = _changes(rows, shapes, window, lead.second, wave is QRS) if rows else None
+        if rows and fitted:
+            changes, errors = fitted
             add_rows(heart, changes, rows.starts, gains=rows.sizes)
             add_rows(model.residual, changes, rows.starts, gains=-rows.sizes)
+            hertz = np.arange(errors.shape[1]) * lead.sfreq / (2 * len(window.fade))
+            centres = rows.starts + (-window.first if wave is QRS else len(window.fade) / 2)
+            variance.append(beat_part(Code.VARYING_BEATS, lead, centres, hertz, errors * rows.sizes[:, None] ** 2))
+    return variance
 
 
 @lru_cache(maxsize=32)
@@ -157,8 +170,13 @@ def _cut_rows(model: Model, wave: Wave, window: Window, present: Bools) -> Rows 
     return Rows(samples, spectra, levels, np.sqrt(sides[:, :n_beats]), starts[:n_beats], classes, sizes[:n_beats])
 
 
-def _changes(rows: Rows, waves: Floats, window: Window, adult_second: float, is_qrs: bool) -> Floats | None:
-    """How each beat differs from its class's wave. None if a P or a T varies no more than the shams."""
+def _changes(
+    rows: Rows, waves: Floats, window: Window, adult_second: float, is_qrs: bool
+) -> tuple[Floats, Floats] | None:
+    """How each beat differs from its class's wave, and the posterior variance of that at each frequency.
+
+    None if a P or a T varies no more than the shams.
+    """
     n_beats = len(rows.starts)
     amplitudes = noise_amplitudes(rows.spectra[n_beats:], rows.levels[n_beats:])
     white = rows.spectra / amplitudes
@@ -189,13 +207,15 @@ def _changes(rows: Rows, waves: Floats, window: Window, adult_second: float, is_
     # An outlier of the heart's is fitted at its full size. Any other is all but left out.
     unsteady = (rows.spectra[:n_beats] / amplitudes - steady) * np.where(cardiac[:, None], 1, excess[:n_beats] ** -3)
     scores = unsteady @ covariance.shapes
-    gains = wiener_gains(scores, noise.along(covariance.shapes), covariance.variances)[0]
+    gains, sizes, _ = wiener_gains(scores, noise.along(covariance.shapes), covariance.variances)
+    errors = (1 - gains) * sizes[:, None] * covariance.variances @ (covariance.shapes.T * amplitudes) ** 2
     middles, to_middle = (each[:, window.middle] @ window.detail for each in (rows.samples, synthesis))
     middles[:n_beats] -= steady @ to_middle
     scores *= _eased(gains, scores, covariance.shapes.T @ to_middle, middles, rows.levels[:, 1] + STEADY_LEVEL)
     changes = (scores @ covariance.shapes.T + steady) @ synthesis
     energies = waves**2 @ window.fade**2
-    return _bounded(changes, waves, rows.classes, MAX_CHANGE * np.maximum(energies, shares @ energies)[rows.classes])
+    limits = MAX_CHANGE * np.maximum(energies, shares @ energies)[rows.classes]
+    return _bounded(changes, waves, rows.classes, limits), errors
 
 
 def _prior_factors(waves: Floats, shares: Floats, window: Window, adult_second: float) -> tuple[Floats, Floats]:

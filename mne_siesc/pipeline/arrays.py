@@ -72,7 +72,7 @@ def cancel_ecg(
         channels = as_channels(array)
         given, notes = (None, []) if beats is None else checked_samples("beats", beats, channels.shape[1], choice.sfreq)
         cleaned = np.array(channels, dtype=float)
-        warn_caller(notes + _subtract(Recording.of(channels, sfreq), choice, given, cleaned))
+        warn_caller([*notes, *_subtract(Recording.of(channels, sfreq), choice, given, cleaned)])
         return cleaned.reshape(array.shape)
     cleaned = as_trials(array)
     trials = Trials.of(cleaned)
@@ -82,14 +82,13 @@ def cancel_ecg(
         given, notes = checked_samples("beats", beats, len(cleaned) * trials.n_times, choice.sfreq)
         given = np.unique(trials.starts[given // trials.n_times] + given % trials.n_times)
     change = np.zeros((cleaned.shape[1], trials.length))
-    warn_caller(notes + _subtract(trials.recording(trials.join(cleaned), sfreq), choice, given, change))
+    warn_caller([*notes, *_subtract(trials.recording(trials.join(cleaned), sfreq), choice, given, change)])
     for channel, line in enumerate(change):
         cleaned[:, channel] += trials.cut(line)
     return cleaned
 
 
-def _subtract(recording: Recording, method: Method, given: Ints | None, target: Floats) -> list[str]:
+def _subtract(recording: Recording, method: Method, given: Ints | None, target: Floats) -> list[RuntimeWarning]:
     """Take the heart of a recording from ``target``, and return what to tell the caller."""
     cleaning = Cleaning(plan_walk(replace(recording, marks=given), method))
-    outcome = cleaning.run(subtractor(target))
-    return cleaning.notes(outcome, numbered(len(target)))
+    return cleaning.run(subtractor(target), numbered(len(target))).notes

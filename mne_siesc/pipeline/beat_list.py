@@ -1,6 +1,7 @@
 """The beats of a whole recording, collected block by block."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._base import spans
 from .._base.arrays import Ints
 from .._base.recording import Block
 from ..beats import concerns
-from ..beats.concerns import Concern
+from ..beats.concerns import Code, Concern
 from ..beats.landmark import NEAR_SECONDS
 from ..beats.prior import Detection
 from ..model.beats import Beats
@@ -79,22 +80,30 @@ class BeatList:
         of_beats = concerns.of_beats(beats, unbroken, self.walk.method.pace, recording.sfreq)
         return concerns.of_blocks(list(self._found.values())) + of_beats
 
+    @cached_property
+    def faster(self) -> tuple[int, int] | None:
+        """A faster ``heart_rate`` at which the recording shows a heart, if there is one."""
+        method = self.walk.method
+        return None if method.name == "paper" else faster_heart(self.walk.recording, method.pace)
+
     def advice(self) -> str:
         """What to try, when no heart was found."""
-        method = self.walk.method
-        if method.name != "paper" and (rates := faster_heart(self.walk.recording, method.pace)):
-            return f"There is a faster heart, such as an animal's. Pass heart_rate={rates}."
+        if self.faster:
+            return (
+                "There is a faster heart, such as an animal's, or else the sampling rate is too high. "
+                f"Pass heart_rate={self.faster}, or correct the rate."
+            )
         return concerns.near_miss([other for _, found in self._found.values() for other in found.others])
 
 
-def too_short(walk: Walk) -> str:
+def too_short(walk: Walk) -> tuple[Code, str]:
     """Why a walk has no blocks."""
     recording = walk.recording
     least = walk.method.pace.min_seconds
     seconds = (recording.n_times - spans.total(spans.within(recording.breaks, 0, recording.n_times))) / recording.sfreq
     if seconds < least:
-        return (
+        return Code.TOO_SHORT, (
             f"The recording lasts {seconds:.3g} s, and finding heartbeats takes at least {least:.3g} s, "
             "or a fit from a longer one."
         )
-    return f"The recording is flat or missing but for under {least:.3g} s, the least that shows a heartbeat."
+    return Code.FLAT, f"The recording is flat or missing but for under {least:.3g} s, the least that shows a heartbeat."

@@ -8,7 +8,8 @@ from .._base.threads import in_threads
 from ..beats.detect import detect
 from ..beats.paper import detect_paper
 from ..beats.prior import Detection, Prior
-from ..cancel.adaptive import estimate_channel
+from ..cancel.adaptive import Estimate, estimate_channel
+from ..cancel.error.parts import Part
 from ..cancel.paper import estimate_paper
 from ..model.beats import Beats
 from ..model.heart import Heart
@@ -22,6 +23,7 @@ class BlockResult:
     prior: Prior
     detection: Detection
     estimates: dict[int, Floats]  # the heart's part of each channel that shows it
+    variances: dict[int, list[Part]]  # the posterior variance of each, over time and frequency
     heart: Heart | None  # what the block teaches
 
 
@@ -36,19 +38,22 @@ def process_block(
     else:
         detection = detect(segment, prior)
     if not subtract:
-        return BlockResult(segment, prior, detection, {}, detection.heart)
+        return BlockResult(segment, prior, detection, {}, {}, detection.heart)
     return BlockResult(segment, prior, detection, *estimate(segment, prior, method, detection.beats, n_jobs))
 
 
 def estimate(
     segment: Segment, prior: Prior, method: str, beats: Beats, n_jobs: int | None = None
-) -> tuple[dict[int, Floats], Heart | None]:
-    """The heart's part of each channel that shows these beats, and the heart that they teach."""
-    channels = range(len(segment.data))
-    if method == "paper":
-        parts = in_threads(lambda channel: estimate_paper(segment, channel, beats, prior), channels, n_jobs)
-        return {channel: part for channel, part in enumerate(parts) if part is not None}, None
-    known = [prior.heart and (prior.heart.pick([channel]) or None) for channel in channels]
-    found = list(in_threads(lambda c: estimate_channel(segment, c, beats, prior.pace, known[c]), channels, n_jobs))
+) -> tuple[dict[int, Floats], dict[int, list[Part]], Heart | None]:
+    """The heart's part of each channel that shows these beats, its variance, and the heart that they teach."""
+
+    def of_channel(channel: int) -> Estimate | None:
+        if method == "paper":
+            return estimate_paper(segment, channel, beats, prior)
+        known = prior.heart and (prior.heart.pick([channel]) or None)
+        return estimate_channel(segment, channel, beats, prior.pace, known)
+
+    found = list(in_threads(of_channel, range(len(segment.data)), n_jobs))
     estimates = {channel: one.heart for channel, one in enumerate(found) if one}
-    return estimates, Heart.stacked([one.learnt if one else None for one in found])
+    variances = {channel: one.variance for channel, one in enumerate(found) if one}
+    return estimates, variances, Heart.stacked([one.learnt if one else None for one in found])

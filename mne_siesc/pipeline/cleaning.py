@@ -6,24 +6,30 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base import spans
+from .._base.arrays import Bools, Floats, Ints
 from .._base.recording import Block
 from .._base.threads import serial_blas
-from ..beats.concerns import DOUBTFUL, Concern, contenders, not_the_same
+from ..beats.concerns import FLAT, NO_HEART, Code, Concern, not_the_same
 from ..beats.prior import Prior
 from ..cancel import concerns
-from ..cancel.error.budget import Assessor, Budget, bin_samples
-from ..cancel.error.stated import StatedError
-from ..cancel.records import BlockRecord, coverage_of
-from ..cancel.tally import Tally
+from ..cancel.error.account import Account, energies_of, error_of
+from ..cancel.tally import locked_ratios, removed_sums, template_offsets
 from ..model.beats import Beats
 from ..model.heart import Heart, pooled_hearts
+from .assess import accounts_of
 from .beat_list import BeatList, too_short
-from .block import BlockResult, estimate
+from .block import estimate
 from .walk import Walk
 
 # One block's estimate fades into the next over this time each way, for an adult.
 FADE_SECONDS = 0.25
+
+DEAD_LEAD = "No heartbeat was found in ecg_ch, which may be dead or loose, so it was not used."
+LOST_REFERENCE = (
+    "The channels depended on each other, as under an average reference or a projector, and no longer do so exactly. "
+    "Set the reference again, or clean before you set it or apply a projector."
+)
 
 Estimates = dict[int, Floats]  # the heart's part of each channel of a block that has one
 Taker = Callable[[int, slice, Floats], object]  # channel, span of the recording, what to subtract there
@@ -34,14 +40,15 @@ class Outcome:
     """What a whole pass found."""
 
     beats: Beats
-    coverage: Floats  # per channel, the share of its recorded time in which it had a heart
-    tally: Tally
-    stated: StatedError
     heart: Heart | None  # the known one, or else the sum of what the blocks taught
-    concerns: list[Concern]  # each of one channel, the largest first
-    records: list[BlockRecord]
-    lapses: Ints  # long stretches without beats, in blocks that have some
-    advice: str  # what to try for the channels that have no heart
+    accounts: list[list[Account]]  # of each channel, in each block
+    coverage: Floats  # per channel, the share of its recorded time in which it had a heart
+    errors: Floats  # per channel, the power of its error over that of its EMG
+    concerns: list[list[Concern]]  # of each channel, the largest first
+    notes: list[RuntimeWarning]  # what the user should be told, the largest effect first
+    offsets: Ints  # the samples of a template, from its beat
+    sums: list[Floats]  # each block's `removed_sums`
+    ratios: list[Floats]  # and its `locked_ratios`
 
 
 @dataclass
@@ -54,32 +61,64 @@ class Cleaning:
     _recent: dict[int, Estimates] = field(default_factory=dict)
 
     def run(
-        self, take: Taker, *, measure: bool = False, n_jobs: int | None = None, on_block: Callable[[], object] = int
+        self,
+        take: Taker,
+        names: list[str] | None = None,
+        measure: bool = False,
+        n_jobs: int | None = None,
+        on_block: Callable[[], object] = int,
     ) -> Outcome:
         """Go through the recording, and give ``take`` the estimate in parts that add up to it.
 
-        With ``measure``, the outcome has the templates, the gaps and the spectra too.
+        With ``names`` for the channels, the outcome has the error and what to tell of it. With ``measure`` as well, it
+        has the spectra and the tallies.
         """
         recording = self.walk.recording
+        second = recording.sfreq * self.walk.method.pace.scale
+        channels = range(recording.n_channels)
         found = BeatList(self.walk)
-        tally = Tally(recording.n_channels, recording.sfreq, self.walk.method.pace.scale)
-        records: dict[int, BlockRecord] = {}
+        by_block: dict[int, list[Account]] = {}
+        sums = []
+        ratios = [np.zeros((2, len(channels), 0))]
         heart = None
+        lost_reference = False
         for block, result in self.walk.results(n_jobs=n_jobs):
-            if block.start not in records:
+            if block.start not in by_block:
                 on_block()
             self._plans[block.start] = result.prior, result.detection.beats
-            budgets = self._assess(block, result, measure)
-            records[block.start] = BlockRecord.of(block, result.segment, list(result.estimates), budgets, measure)
+            by_block[block.start] = accounts_of(block, result, bool(names), measure)
+            lost_reference |= bool(names) and concerns.breaks_a_reference(result.segment.original, result.estimates)
             own_beats = found.add(block, result)[1]
             if measure:
-                tally.add(result.segment, result.estimates, own_beats)
+                hearts = [result.estimates.get(channel, np.zeros(0)) for channel in channels]
+                sums.append(removed_sums(hearts, own_beats, second))
+                ratios.append(locked_ratios(result.segment, hearts, own_beats, second))
+                del hearts
             heart = pooled_hearts(heart, result.heart)
             self._hand_over(take, block, result.estimates, 0, recording.n_times)
             del result  # or one more block would be held
         if not found.unlike:
             heart = self.walk.heart or heart
-        return self._outcome(found, tally, heart, list(records.values()))
+        accounts = [[by_block[start][channel] for start in sorted(by_block)] for channel in channels]
+        recorded, unchanged = (
+            np.reshape([[one.totals for one in own] for own in accounts], (len(channels), -1, 2)).sum(1).T
+        )
+        coverage = 1 - np.divide(unchanged, recorded, out=np.ones(len(channels)), where=recorded > 0)
+        outcome = Outcome(
+            found.beats,
+            heart,
+            accounts,
+            coverage,
+            np.full(len(channels), np.nan),
+            [],
+            [],
+            template_offsets(second),
+            sums,
+            ratios,
+        )
+        if names:
+            self._judge(outcome, found, names, recorded == 0, lost_reference)
+        return outcome
 
     def replay(self, take: Taker, start: int, stop: int) -> None:
         """Give ``take`` a span of the estimate again, computed from the beats that `run` found."""
@@ -87,28 +126,9 @@ class Cleaning:
             if block.start - self._fade < stop and start < block.stop + self._fade:
                 self._hand_over(take, block, self._recall(block), start, stop)
 
-    def notes(self, outcome: Outcome, names: list[str]) -> list[str]:
-        """What the user should be told."""
-        if not self.walk.blocks:
-            return [f"{too_short(self.walk)} It is returned unchanged."]
-        unchanged = outcome.coverage == 0
-        notes = concerns.messages(outcome.concerns, names, self.walk.recording.sfreq)
-        if self.walk.recording.lead and not any(prior.marks for prior, _ in self._plans.values()):
-            notes.append((np.inf, "No heartbeat was found in ecg_ch, which may be dead or loose, so it was not used."))
-        if unchanged.any():
-            fact = f"No heartbeat was found in {', '.join(compress(names, unchanged))}: returned unchanged."
-            most = np.fmax.reduce(outcome.stated.error[unchanged])
-            bound = concerns.at_most(most, several=int(unchanged.sum()) > 1)
-            notes.append((most, " ".join(filter(None, [fact, bound, outcome.advice]))))
-        return [note for _, note in sorted(notes, key=lambda pair: -np.nan_to_num(pair[0]))]
-
     @property
     def _fade(self) -> int:
         return round(FADE_SECONDS * self.walk.recording.sfreq * self.walk.method.pace.scale)
-
-    @property
-    def _bin_length(self) -> int:
-        return bin_samples(self.walk.recording.n_times, self.walk.recording.sfreq, self.walk.method.pace)
 
     def _recall(self, block: Block) -> Estimates:
         """A block's estimate. The last two are kept, for reads across a seam, and the older makes room first."""
@@ -121,35 +141,51 @@ class Cleaning:
             self._recent = last | {block.start: estimates}
         return estimates
 
-    def _outcome(self, found: BeatList, tally: Tally, heart: Heart | None, records: list[BlockRecord]) -> Outcome:
+    def _judge(self, outcome: Outcome, found: BeatList, names: list[str], flat: Bools, lost_reference: bool) -> None:
+        """Fill in the errors, the concerns and the notes of an outcome."""
         recording = self.walk.recording
-        beats = found.beats
-        lapses = found.lapses
-        coverage = coverage_of(records, lapses, recording.n_channels)
-        stated = StatedError.of(records, recording.n_channels, recording.n_times, self._bin_length)
-        doubts = found.concerns() if coverage.any() else []
+        whole = spans.as_spans([0, recording.n_times])
+        errors = outcome.errors
+        errors[:] = [error_of(energies_of(own, whole))[0] for own in outcome.accounts]
+        doubts = found.concerns() if outcome.coverage.any() else []
         if found.unlike:
             doubts.append(not_the_same(self.learnt_from))
         supplied = recording.marks is not None or recording.lead is not None
-        told = concerns.by_effect(doubts, records, lapses, coverage, stated, supplied)
-        advice = "If none is expected there, leave that out of picks=."
-        if not beats and self.walk.blocks:
-            advice = found.advice()
-        return Outcome(beats, coverage, tally, stated, heart, told, records, lapses, advice)
+        for own, error, covered in zip(outcome.accounts, errors, outcome.coverage, strict=True):
+            outcome.concerns.append(concerns.of_channel(own, error, covered, doubts, supplied))
+        sizes = concerns.warnings_of(outcome.concerns, names, recording.sfreq)
 
-    def _assess(self, block: Block, result: BlockResult, measure: bool) -> list[Budget]:
-        """The error of each channel of a block."""
-        found = result.detection
-        known = result.prior.heart.n_beats.max() if result.prior.heart else 0
-        assessor = Assessor(
-            block, result.segment, found.beats, found.lapses, result.prior.pace, self._bin_length, known
-        )
-        # The size of a doubt goes into its warning, which should not depend on ``measure``.
-        in_full = bool(found.log_odds < DOUBTFUL or contenders(found) or len(found.lapses) or found.unlike)
-        return [
-            assessor.budget(channel, result.estimates.get(channel), None, measure=measure, in_full=in_full)
-            for channel in range(len(result.segment.data))
-        ]
+        def tell(channels: Bools, code: Code, cause: str, text: str, size: float = 0) -> None:
+            if channels.any():
+                sizes[code.warning(text.replace("{}", ", ".join(compress(names, channels)), 1))] = size
+            for own in compress(outcome.concerns, channels):
+                own.append(Concern(code, cause, ""))
+
+        heartless = (outcome.coverage == 0) & ~flat
+        if not self.walk.blocks:
+            code, why = too_short(self.walk)
+            tell(flat, code, FLAT if code is Code.FLAT else NO_HEART, f"{why} It is returned unchanged.")
+        else:
+            tell(flat, Code.FLAT, FLAT, "The signal is flat or missing in {}: returned unchanged. Check the electrode.")
+        if heartless.any():
+            advice = "If none is expected there, leave that out of picks=." if outcome.beats else found.advice()
+            code = Code.NO_HEART
+            if not outcome.beats and found.faster:
+                # The bound is for a heart in the range of rates that was searched.
+                code = Code.FASTER_HEART
+                errors[:] = np.nan
+            most = np.fmax.reduce(errors[heartless])
+            words = [
+                "No heartbeat was found in {}: returned unchanged.",
+                concerns.at_most(most, int(heartless.sum()) > 1),
+                advice,
+            ]
+            tell(heartless, code, NO_HEART, " ".join(filter(None, words)), np.nan_to_num(most))
+        if recording.lead and self._plans and not any(prior.marks for prior, _ in self._plans.values()):
+            sizes[Code.DEAD_LEAD.warning(DEAD_LEAD)] = np.inf
+        if lost_reference:
+            sizes[Code.REFERENCE.warning(LOST_REFERENCE)] = 0
+        outcome.notes.extend(sorted(sizes, key=lambda note: -sizes[note]))
 
     def _hand_over(self, take: Taker, block: Block, estimates: Estimates, start: int, stop: int) -> None:
         """Give a block's share of the estimate from ``start`` to ``stop``: its fade in, its middle and its fade out."""

@@ -11,7 +11,7 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import as_channels, require_choice, warn_caller
 from .._base.pace import HUMAN
 from .._base.recording import Block, Recording
-from ..beats.concerns import MIN_COVERAGE, SUPPLY, Concern, numbered
+from ..beats.concerns import MIN_COVERAGE, NO_HEART, SUPPLY, Code, Concern, numbered
 from ..beats.waves import WAVES, find_waves
 from ..scalespace.params import SIParams
 from .beat_list import BeatList, too_short
@@ -82,19 +82,20 @@ def find_in_array(
     heart_rate: tuple[float, float] = HUMAN,
     expect_heart: bool = False,
     params: SIParams | None = None,
-) -> tuple[Ints, list[str]]:
+) -> tuple[Ints, list[RuntimeWarning]]:
     """`find_beats` for channels of known ``kinds``, with what the user should be told."""
     choice = Method.checked(method, heart_rate, params, sfreq, expect_heart)
     channels = as_channels(x)
     return find_in(replace(Recording.of(channels, sfreq), kinds=kinds), choice, wave, numbered(len(channels)))
 
 
-def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str]) -> tuple[Ints, list[str]]:
+def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str]) -> tuple[Ints, list[RuntimeWarning]]:
     """The samples of a wave outside the suspect spans, and what the user should be told of channels so named."""
     require_choice("wave", wave, WAVES)
     walk = plan_walk(recording, method)
     if not walk.blocks:
-        return np.zeros(0, dtype=np.int64), [f"{too_short(walk)} No beats were found."]
+        code, why = too_short(walk)
+        return np.zeros(0, dtype=np.int64), [code.warning(f"{why} No beats were found.")]
     found = BeatList(walk)
     waves = []
     for block, result in walk.results(subtract=False):
@@ -103,13 +104,14 @@ def find_in(recording: Recording, method: Method, wave: str, names: Sequence[str
             waves.append(_own(block, find_waves(result.segment, beats, walk.method.pace, wave)))
     samples = found.beats.samples
     if not len(samples):
-        return samples, [f"No heartbeat was found. {found.advice()}"]
+        code = Code.FASTER_HEART if found.faster else Code.NO_HEART
+        return samples, [code.warning(f"No heartbeat was found. {found.advice()}")]
     concerns = found.concerns()
     if spans.total(found.beatless) > (1 - MIN_COVERAGE) * recording.n_times:
-        concerns.append(Concern("no heartbeat found", SUPPLY, found.beatless))
+        concerns.append(Concern(Code.PARTLY_FOUND, NO_HEART, SUPPLY, found.beatless))
     if wave != "qrs":
         samples = np.unique(np.concatenate(waves))
-    notes = [concern.message(names, recording.sfreq) for concern in concerns]
+    notes = [concern.warning(names, recording.sfreq) for concern in concerns]
     return samples[~spans.contain(recording.suspect, samples)], notes
 
 

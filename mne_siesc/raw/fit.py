@@ -1,7 +1,6 @@
 """What a cleaning found and removed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -12,13 +11,17 @@ from mne.io import BaseRaw
 from .._base import spans
 from .._base.arrays import Bools, Floats, Ints
 from .._base.log import takes_verbose, warn
-from ..beats.concerns import Concern
-from ..cancel.error.stated import StatedError
+from .._base.recording import Recording
+from ..beats.concerns import Code
+from ..cancel.error.account import AFTER, BEFORE, LEFT_IN, OUTPUT, VARIANCES, energies_of, error_over_time
+from ..cancel.error.parts import EMG_BAND, Band
+from ..cancel.tally import locked_db
 from ..model.beats import ODD
-from ..viz.wording import NO_HEART
-from .annotations import settable_annotations, with_beats
+from ..pipeline.cleaning import Outcome
+from .annotations import with_beats
+from .measure import checked_band, checked_windows, measures_of, quantile_hertz, stored_spectrum, window_spectra
 from .picks import picked_names, require_raw_or_epochs
-from .reading import as_events
+from .reading import as_events, read_span
 from .stretches import Stretch, marked_stretches
 from .subtract import Request, Subtraction
 
@@ -79,19 +82,14 @@ class CardiacFit:
     locked_after: Floats
     original: BaseRaw
     removed: BaseRaw
-    settings: dict[str, Any] = field(default_factory=dict)
-    stretches: list[Stretch] = field(default_factory=list)
-    _doubts: Sequence[Concern] = ()
-    _annotations: mne.Annotations | None = None  # of all the recording's channels
-    _breaks: Ints = field(default_factory=spans.none)
-    _request: Request | None = None
-    _stated: StatedError | None = None
-    heart: "mne_siesc.HeartModel | None" = None
-
-    @property
-    def error(self) -> Floats:
-        """The expected power of each channel's error over that of its EMG."""
-        return self._stated_error.error.copy()
+    settings: dict[str, Any]
+    stretches: list[Stretch]
+    error: Floats
+    heart: "mne_siesc.HeartModel | None"
+    _annotations: mne.Annotations  # of all the recording's channels
+    _breaks: Ints
+    _request: Request
+    _outcome: Outcome
 
     @property
     def ch_names(self) -> list[str]:
@@ -116,8 +114,20 @@ class CardiacFit:
     @property
     def concerns(self) -> dict[str, list[str]]:
         """Why each channel that needs a look does so, the largest effect first. Empty if none does."""
-        found = {name: self._concerns(channel) for channel, name in enumerate(self.ch_names)}
-        return {name: reasons for name, reasons in found.items() if reasons}
+        return {
+            name: [one.cause for one in own]
+            for name, own in zip(self.ch_names, self._outcome.concerns, strict=True)
+            if own
+        }
+
+    @property
+    def codes(self) -> dict[str, list[str]]:
+        """The code of each of the `concerns`, in the same order. The guide lists them."""
+        return {
+            name: [one.code.value for one in own]
+            for name, own in zip(self.ch_names, self._outcome.concerns, strict=True)
+            if own
+        }
 
     @takes_verbose
     def apply(self, inst: BaseRaw | BaseEpochs, *, copy: bool = True, verbose: bool | str | int | None = None) -> Any:
@@ -152,10 +162,74 @@ class CardiacFit:
             raise ValueError('The published method learns no heart to use again. Make the fit with method="adaptive".')
         if self.heart is not None:
             return self.heart.apply(inst, copy=copy)
-        if self._request is not None:
-            self._request.require_match(inst)
-        warn(["This fit learnt no heartbeat, so the recording is returned unchanged. Learn from one at rest."])
+        self._request.require_match(inst)
+        text = "This fit learnt no heartbeat, so the recording is returned unchanged. Learn from one at rest."
+        warn([Code.NOTHING_LEARNT.warning(text)])
         return inst.copy() if copy else inst
+
+    def measure(self, windows: Any = None, *, band: Band = EMG_BAND) -> list[dict[str, Any]]:
+        """The RMS and the median frequency of the cleaned signal in each window, and how wrong they may be.
+
+        Parameters
+        ----------
+        windows : array-like, shape (n_windows, 2) | mne.Annotations | str | None
+            Starts and stops in seconds from the first sample; annotations, with onsets as in ``raw.annotations``; or
+            the label of some of the recording's own. None is the whole recording. Epochs stand end to end, as in
+            ``original``.
+        band : tuple of float
+            The edges in Hz of a fourth-order Butterworth filter, which is run forwards and backwards before the windows
+            are cut. Either may be None.
+
+        Returns
+        -------
+        rows : list of dict
+            One for each channel and window, a channel at a time. The keys are ``channel``, ``onset`` and ``duration``
+            in seconds, ``description``, and these, all within the band:
+
+            ``rms``, ``rms_error_percent``
+                The RMS in the channel's unit, and a bound on how far it is from the RMS with no heart.
+            ``median_hz``, ``median_error_hz``
+                The same for the median frequency.
+            ``error_percent``
+                The expected power of the error over that of the EMG, as in `error`.
+
+            Each bound is meant to hold 9 times in 10. Gaps are left out, and a window within one has NaN.
+
+        Examples
+        --------
+        >>> from mne_siesc import clean_ecg_siesc, simulate_emg_ecg
+        >>> _, fit = clean_ecg_siesc(simulate_emg_ecg(duration=30, seed=0).raw, return_fit=True, verbose=False)
+        >>> rows = fit.measure([(2, 5), (12, 16)], band=(20, 450))
+        >>> [(row["onset"], row["rms_error_percent"] < 5) for row in rows]
+        [(2.0, True), (12.0, True)]
+        """
+        sfreq = self.original.info["sfreq"]
+        band = checked_band(band, sfreq)
+        seconds, labels = checked_windows(windows, self.original, self._annotations)
+        samples = np.rint(seconds * sfreq).astype(np.int64)
+        order = samples[:, 0].argsort().tolist()
+        accounts = self._outcome.accounts
+        if windows is None and band == EMG_BAND:
+            spectra = iter([[stored_spectrum(own, AFTER) for own in accounts]])
+        else:
+            cleaned = Recording(self._read_cleaned, len(accounts), self.original.n_times, sfreq, self._breaks)
+            spectra = window_spectra(cleaned, samples[order], band)
+        stated = [energies_of(own, samples, band) for own in accounts]
+        counts = [spans.shared(spans.joined(*(one.recorded for one in own)), samples) for own in accounts]
+        rows = [
+            [
+                {"channel": name, "onset": start, "duration": stop - start, "description": label}
+                for (start, stop), label in zip(seconds.tolist(), labels, strict=True)
+            ]
+            for name in self.ch_names
+        ]
+        for index, of_channels in zip(order, spectra, strict=True):
+            for channel, (hertz, totals) in enumerate(of_channels):
+                energies = {kind: stated[channel][kind][index] for kind in (AFTER, OUTPUT, *VARIANCES, *LEFT_IN)}
+                if np.isnan(self.error[channel]):
+                    energies[OUTPUT] = np.nan
+                rows[channel][index] |= measures_of(hertz, totals, counts[channel][index], sfreq, energies)
+        return [row for own in rows for row in own]
 
     def summary(self) -> list[dict[str, Any]]:
         """One row per channel, as `pandas.DataFrame` and `csv.DictWriter` take them.
@@ -175,26 +249,30 @@ class CardiacFit:
 
             Each bound is meant to hold 9 times in 10.
         """
-        measures = self._stated_error.measures(self.original.info["sfreq"])
-        return [
-            {
-                "channel": name,
-                "heart_found": bool(found),
-                "beats": len(self.events) if found else 0,
-                "heart_rate_bpm": round(self.heart_rate, 1) if found else np.nan,
-                "locked_before_db": round(float(self.locked_before[channel]), 2),
-                "locked_after_db": round(float(self.locked_after[channel]), 2),
-                "concerns": "; ".join(self._concerns(channel)),
-                "error_percent": _significant(100 * self.error[channel], 3),
-                "rms_before": _significant(measures.rms_before[channel], 5),
-                "rms_after": _significant(measures.rms_after[channel], 5),
-                "rms_error_percent": _significant(100 * measures.rms_error[channel], 3),
-                "median_before_hz": round(float(measures.median_before[channel]), 2),
-                "median_after_hz": round(float(measures.median_after[channel]), 2),
-                "median_error_hz": _significant(measures.median_error[channel], 3),
-            }
-            for channel, (name, found) in enumerate(zip(self.ch_names, self.heart_found, strict=True))
-        ]
+        rows = []
+        for channel, after in enumerate(self.measure()):
+            found = bool(self.heart_found[channel])
+            hertz, totals = stored_spectrum(self._outcome.accounts[channel], BEFORE)
+            n_samples = sum(spans.total(account.recorded) for account in self._outcome.accounts[channel])
+            rows.append(
+                {
+                    "channel": after["channel"],
+                    "heart_found": found,
+                    "beats": len(self.events) if found else 0,
+                    "heart_rate_bpm": round(self.heart_rate, 1) if found else np.nan,
+                    "locked_before_db": round(float(self.locked_before[channel]), 2),
+                    "locked_after_db": round(float(self.locked_after[channel]), 2),
+                    "concerns": "; ".join(self.concerns.get(after["channel"], [])),
+                    "error_percent": _significant(after["error_percent"], 3),
+                    "rms_before": _significant(np.sqrt(totals[-1] / (n_samples or np.nan)), 5),
+                    "rms_after": _significant(after["rms"], 5),
+                    "rms_error_percent": _significant(after["rms_error_percent"], 3),
+                    "median_before_hz": round(float(quantile_hertz(hertz, totals, 0.5)), 2),
+                    "median_after_hz": round(after["median_hz"], 2),
+                    "median_error_hz": _significant(after["median_error_hz"], 3),
+                }
+            )
+        return rows
 
     def to_annotations(self) -> mne.Annotations:
         """The beats as annotations, named by class, to see in ``raw.plot()``.
@@ -204,8 +282,7 @@ class CardiacFit:
         annotations : mne.Annotations
             The recording's own annotations and the beats, for ``raw.set_annotations``.
         """
-        own = settable_annotations(self.original) if self._annotations is None else self._annotations
-        return with_beats(own, self.original, self.events[:, 0], beat_names(self.classes))
+        return with_beats(self._annotations, self.original, self.events[:, 0], beat_names(self.classes))
 
     def plot(
         self,
@@ -259,9 +336,8 @@ class CardiacFit:
         beats = f"{len(self.events)} beats, {self.heart_rate:.0f} bpm"
         return f"<CardiacFit | {beats}, {hearts}, {len(self.concerns)} to check>"
 
-    @property
-    def _stated_error(self) -> StatedError:
-        return self._stated or StatedError.of([], len(self.ch_names), self.original.n_times, self.original.n_times)
+    def _read_cleaned(self, start: int, stop: int) -> Floats:
+        return read_span(self.original, None, start, stop) - read_span(self.removed, None, start, stop)
 
     def _picked(self, picks: Any) -> list[int]:
         """Which of the cleaned channels ``picks`` means."""
@@ -269,19 +345,15 @@ class CardiacFit:
 
     def _error_over_time(self, channel: int) -> tuple[Floats, Floats]:
         """The edges of some bins in seconds, and the channel's error around each bin."""
-        errors = self._stated_error.over_time(channel)
-        edges = np.minimum(np.arange(len(errors) + 1) * self._stated_error.bin_length, self.original.n_times)
-        return edges / self.original.info["sfreq"], errors
+        sfreq = self.original.info["sfreq"]
+        edges, errors = error_over_time(self._outcome.accounts[channel], self.original.n_times, sfreq)
+        return edges / sfreq, errors + 0 * self.error[channel]
 
     def _intervals(self, step: int) -> Ints:
         """The samples from each beat to the one ``step`` later, where no join or skip lies between them."""
         samples = self.events[:, 0] - self.original.first_samp
         pieces = np.searchsorted(self._breaks[:, 0], samples, side="right")
         return (samples[step:] - samples[:-step])[pieces[step:] == pieces[:-step]]
-
-    def _concerns(self, channel: int) -> list[str]:
-        own = [concern.cause for concern in self._doubts if concern.channels is None or channel in concern.channels]
-        return own if self.heart_found[channel] else [*own, NO_HEART]
 
 
 def beat_names(classes: Ints) -> list[str]:
@@ -294,20 +366,19 @@ def describe_fit(done: Subtraction, heart: "mne_siesc.HeartModel | None") -> Car
     outcome = done.outcome
     method = done.request.method
     original = done.original
-    tally = outcome.tally
     beats = outcome.beats.ranked(1)
-    labels = [int(outcome.beats.classes[(beats.classes == rank).argmax()]) for rank in range(beats.n_classes)]
-    shape = (len(labels), len(original.ch_names), len(tally.offsets))
-    templates = np.reshape([tally.template(label) for label in labels], shape)
-    events = as_events(original, beats.samples, 999)
-    times = tally.offsets / method.sfreq
-    before, after = tally.locked_db()
+    offsets = outcome.offsets
+    templates = np.zeros((beats.n_classes, len(original.ch_names), len(offsets)))
+    for rank, count in enumerate(beats.counts):
+        label = outcome.beats.classes[(beats.classes == rank).argmax()]
+        templates[rank] = sum(sums[label] for sums in outcome.sums if label < len(sums)) / count
+    before, after = locked_db(np.concatenate(outcome.ratios, axis=2))
     return CardiacFit(
         method.name,
-        events,
+        as_events(original, beats.samples, 999),
         beats.classes,
         beats.confidence,
-        times,
+        offsets / method.sfreq,
         templates,
         outcome.coverage,
         before,
@@ -315,13 +386,13 @@ def describe_fit(done: Subtraction, heart: "mne_siesc.HeartModel | None") -> Car
         original,
         done.removed,
         _settings(done.request),
-        marked_stretches(outcome, original.ch_names, original.n_times, done.breaks, method.sfreq),
-        outcome.concerns,
+        marked_stretches(outcome, original.ch_names, original.n_times, method.sfreq),
+        outcome.errors,
+        heart,
         done.annotations,
         done.breaks,
         done.request,
-        outcome.stated,
-        heart,
+        outcome,
     )
 
 

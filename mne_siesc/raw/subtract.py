@@ -13,9 +13,10 @@ from tqdm.auto import tqdm
 
 from .._base.arrays import Floats, Ints
 from .._base.checks import require_integer
-from .._base.log import info, is_verbose, quiet, warn
+from .._base.log import info, is_verbose, quiet, shows_warnings, warn
 from .._base.names import listed
 from .._base.recording import Recording, copy_spans
+from ..beats.concerns import Code
 from ..model.heart import Heart
 from ..pipeline.cleaning import Cleaning, Outcome, subtractor
 from ..pipeline.method import Method
@@ -204,14 +205,14 @@ def _cleaning(inst: BaseRaw | LaidOut, request: Request) -> Cleaning:
 
 
 def _run(cleaning: Cleaning, request: Request, take: Any, measure: bool, n_jobs: int | None) -> Outcome:
-    run = partial(cleaning.run, take, measure=measure, n_jobs=n_jobs)
+    names = [repr(str(name)) for name in request.names] if measure or shows_warnings() else None
+    run = partial(cleaning.run, take, names, measure, n_jobs)
     if len(cleaning.walk.blocks) < 2:
         outcome = run()
     else:
         with progress_bar("Cleaning", len(cleaning.walk.blocks), "block") as bar:
             outcome = run(on_block=bar.update)
-    names = [repr(str(name)) for name in request.names]
-    warn([NOTHING_LEARNT] if request.learnt_nothing else cleaning.notes(outcome, names))
+    warn([Code.NOTHING_LEARNT.warning(NOTHING_LEARNT)] if request.learnt_nothing else outcome.notes)
     found = np.count_nonzero(outcome.coverage)
     info(f"Subtracted {len(outcome.beats)} beats, in {found} of {len(request.names)} channels")
     return outcome

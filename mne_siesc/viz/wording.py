@@ -10,11 +10,11 @@ import numpy as np
 from .. import __version__
 from .._base import spans
 from .._base.percent import percent
+from ..beats.concerns import NO_HEART
 from ..cancel.concerns import MATTERS, at_most
 from .result import Result, stretches_of
 
 MOST_NAMES = 6
-NO_HEART = "no heartbeat found"
 PAPER = "Guméry et al., 2009"
 HEADLINES = {"failed": "Failed", "doubtful": "Doubtful", "unchanged": "Unchanged", "good": "Cleaned"}
 

@@ -1,1 +1,1 @@
-"""How wrong may a cancellation be? It is judged by its input, its output and its beats alone."""
+"""How wrong may a cancellation be? The canceller's own variance, and a look at what still repeats in the output."""

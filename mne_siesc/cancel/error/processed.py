@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._base import spans
 from ..._base.arrays import Floats, Ints
+from ...beats.concerns import Code, Concern
 
 # A channel holds each sample several times if, among so many, next to no value stands alone and yet it keeps moving.
 PROBED_SAMPLES = 2048
@@ -25,13 +26,18 @@ PLATEAU = 0.08
 ROUGHER = 1.5
 
 
-def longest_piece(x: Floats, gaps: Ints) -> Floats:
-    """The longest run of samples with no gap in it."""
+def flaws_of(x: Floats, gaps: Ints) -> list[Concern]:
+    """What makes any subtraction from a channel wrong, judged by its longest run of samples."""
     pieces = spans.between(gaps, 0, len(x))
-    if not len(pieces):
-        return x[:0]
-    start, stop = pieces[(pieces[:, 1] - pieces[:, 0]).argmax()]
-    return x[start:stop]
+    x = x[slice(*pieces[np.diff(pieces).argmax()])]
+    flaws = []
+    if is_rectified(x):
+        advice = "The heart does not add to such a signal, so it cannot be subtracted. Clean the raw signal."
+        flaws.append(Concern(Code.RECTIFIED, "it looks rectified, or like an envelope", advice))
+    if (repeats := count_repeats(x)) > 1:
+        advice = "Its true rate is lower, and the steps cannot be cleaned. Keep one sample of each, and clean those."
+        flaws.append(Concern(Code.REPEATED_SAMPLES, f"each sample was saved {repeats} times", advice))
+    return flaws
 
 
 def count_repeats(x: Floats) -> int:

@@ -1,0 +1,153 @@
+"""What the model got wrong: whatever in the output still keeps time with the beats, or has their shape or rhythm.
+
+Only what repeats is counted. One pop beside one beat is not the heart.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._base import spans
+from ..._base.arrays import Floats, Ints
+from ..._base.filters import correlate, moving_sum, smooth
+from ..._base.noise import TINY, median
+from ..._base.windows import cut, sum_by_class, taper
+from ...beats.concerns import Code
+from ...model.beats import Beats, nearest
+from ...model.cycles import Lead
+from .parts import EMG_BAND, Part, band_gain, frequencies, spectra
+
+# The kind of a part that holds what was subtracted.
+REMOVED = "removed"
+
+# The times and the frequencies are an adult's.
+# A QRS stands out most from the EMG in this band, which holds this share of the power above 20 Hz of a narrow one.
+QRS_HERTZ = (10, 50)
+QRS_BAND_SHARE = 0.7
+# It lasts this long, and the muscle beside it is measured twice as far away.
+QRS_SECONDS = 0.1
+# So many beats show a mean cycle well enough.
+ENOUGH_BEATS = 100
+# A mean is more than chance from this many times the power that chance gives it.
+BEYOND_CHANCE = 3
+# A wave is a beat if a template explains this share of its slopes, at a size within this factor of its own.
+ALIKE = 0.6
+SIZE_FACTOR = 2
+# The intervals that are tried, for 200 down to 40 beats a minute. Each is 1.5 times the last, so the true one may be
+# shorter by about this factor.
+INTERVAL_SECONDS = 0.4 * 1.5 ** np.arange(4)
+INTERVAL_SLACK = 1.3
+# The bound rests on the quietest stretches, but on this share of them, since some beats are smaller than others.
+QUIET_SHARE = 0.15
+# Pulses are measured so many times in a QRS.
+STEPS = 5
+
+
+def pulse_energies(output: Lead) -> Floats:
+    """The energy in the band of a QRS, within a QRS's length around each sample of a lead. Zero in its gaps."""
+    taps = _band_pass(output.sfreq, output.second)
+    length = output.samples(QRS_SECONDS)
+    band = correlate(output.x, taps, len(taps) // 2) * output.recorded
+    return moving_sum(band**2, length // 2, length) * output.unit**2 * output.factor / QRS_BAND_SHARE
+
+
+def most_heart_power(pulses: Floats, output: Lead, stretches: Ints) -> float:
+    """The most power above 20 Hz that a heart could have in some spans of the block. NaN if they are too short.
+
+    Every stretch as long as a heart's interval holds a QRS. So a QRS has no more energy than the largest pulse of
+    such a stretch, in the quiet ones too. Short trials stand end to end: a heart beats as often in them as in one.
+    """
+    step = output.samples(QRS_SECONDS / STEPS)
+    steps = pulses[::step]
+    steps = steps[spans.contain(stretches, np.arange(len(steps)) * step * output.factor)]
+    bound = np.nan
+    for width in np.rint(INTERVAL_SECONDS * output.second / step).astype(int).tolist():
+        if width <= len(steps):
+            ranked = np.sort(sliding_window_view(steps, width)[:: width // 4])
+            # At a high rate the pulses fill half of a stretch, so the level between them lies below its median.
+            heights = np.sort(ranked[:, -1] - ranked[:, width // 3])
+            bound = np.fmax(bound, heights[round(QUIET_SHARE * len(heights))] / (width * step * output.factor))
+    return INTERVAL_SLACK * bound
+
+
+def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, lapses: Ints) -> list[Part]:
+    """What was removed, and the heart that is left at the beats, around them and between them.
+
+    ``removed`` is the estimate at the rate and in the unit of the ``output``, and ``pulses`` its `pulse_energies`.
+    """
+    positions = beats.positions / output.factor
+    length = round(min(median(np.diff(positions, append=np.inf)), output.second))
+    length = max(length, 4 * output.samples(QRS_SECONDS))
+    fade = taper(length, length // 8, length // 8) * output.unit * np.sqrt(output.factor)
+    before = length // 3
+    counts = np.maximum(beats.counts, 1)[:, None]
+    templates = sum_by_class(removed, positions - before, beats.classes, np.ones(len(beats)), length) / counts
+    hertz, shapes = spectra(templates * fade, output.sfreq)
+    fast = band_gain(hertz, EMG_BAND, output.sfreq * output.factor) ** 2
+    total = beats.counts @ shapes
+    width = QRS_SECONDS * output.second * output.factor
+    evenly = np.ones(len(beats))
+
+    rows = cut(output.x, positions[beats.sample(ENOUGH_BEATS)] - before, length)
+    slow = len(beats) * _locked_spectrum(rows * fade) * (1 - np.sqrt(fast)) ** 2
+    excess, shares = _excess(pulses, positions, output)
+    # What a template leaves of a QRS is mostly a shift or a change of width, and so has the spectrum of its slope.
+    steep = (total + TINY) * hertz**2
+    parts = [
+        Part(REMOVED, beats.positions, width, evenly, hertz, total),
+        Part(Code.SLOW_WAVE, beats.positions, length * output.factor, evenly, hertz, slow),
+        Part(Code.LEFT_AT_BEATS, beats.positions, width, shares, hertz, excess * (steep / (steep @ fast))),
+    ]
+    reach = output.samples(QRS_SECONDS)
+    label = beats.counts.argmax()
+    places, gains = _matches(output.x, templates[label, before - reach : before + reach + 1])
+    missed = (nearest(places, positions)[1] > 2 * reach) & ~spans.contain(lapses, places * output.factor)
+    if missed.any():
+        squares = gains[missed] ** 2
+        centres = places[missed] * output.factor
+        parts.append(Part(Code.MISSED_BEATS, centres, width, squares, hertz, squares.sum() * shapes[label]))
+    return parts
+
+
+def _locked_spectrum(rows: Floats) -> Floats:
+    """The energy at each frequency of the mean of some rows, as far as it is beyond chance. Loud rows count less."""
+    powers = (rows**2).sum(axis=1)
+    weights = 1 / (powers + median(powers) + TINY)
+    rows = rows * (weights / weights.sum())[:, None]
+    chance = spectra(rows, 1)[1].sum(axis=0)
+    return np.maximum(smooth(spectra(rows.sum(axis=0), 1)[1] - BEYOND_CHANCE * chance, 2), 0)
+
+
+def _excess(pulses: Floats, positions: Floats, output: Lead) -> tuple[float, Floats]:
+    """The energy at the beats beyond that beside them, less its standard error; and each beat's share in that."""
+    samples = np.rint(positions + output.samples(2 * QRS_SECONDS) * np.array([[0], [-1], [1]])).astype(np.int64)
+    at, before, after = pulses.take(samples, mode="clip")
+    n_sides = output.recorded.take(samples[1:], mode="clip").sum(axis=0)
+    excess = np.where(n_sides > 0, at - (before + after) / np.maximum(n_sides, 1), 0)
+    return max(excess.sum() - np.hypot.reduce(excess, initial=0), 0), np.maximum(excess, 0)
+
+
+def _matches(x: Floats, wave: Floats) -> tuple[Floats, Floats]:
+    """The samples at which a signal holds a wave, by the slopes of both, and its size at each."""
+    slopes = np.diff(x)
+    shape = np.diff(wave)
+    energy = shape @ shape + TINY
+    gains = correlate(slopes, shape, len(shape) // 2) / energy
+    peaks = 1 + np.flatnonzero(gains[1:-1] > 1 / SIZE_FACTOR)
+    peaks = peaks[(gains[peaks] >= gains[peaks - 1]) & (gains[peaks] > gains[peaks + 1]) & (gains[peaks] < SIZE_FACTOR)]
+    around = moving_sum(slopes**2, len(shape) // 2, len(shape))
+    peaks = peaks[gains[peaks] ** 2 * energy > ALIKE * around[peaks]]
+    return peaks.astype(float), gains[peaks]
+
+
+@lru_cache(maxsize=8)
+def _band_pass(sfreq: float, adult_second: float) -> Floats:
+    """The taps of a filter that keeps the band of a QRS, as far as that lies above 20 Hz. It passes no offset."""
+    reach = round(QRS_SECONDS * max(adult_second, sfreq / 2))
+    hertz = frequencies(8 * reach, sfreq)
+    low, high = np.multiply(QRS_HERTZ, sfreq / adult_second)
+    gains = band_gain(hertz, EMG_BAND, sfreq) * band_gain(hertz, (low, high), sfreq)
+    window = np.sqrt(np.hanning(2 * reach + 3)[1:-1])
+    taps = np.roll(np.fft.irfft(gains), reach)[: 2 * reach + 1] * window
+    return taps - window * taps.sum() / window.sum()
