@@ -47,6 +47,7 @@ class Model:
     learnable: Ints  # the spans that are recorded, and neither BAD nor in a clipped beat
     templates: Floats  # (n_classes, length)
     precisions: Floats  # of each, as in `Heart`
+    totals: Floats  # the sum of the weights behind the QRS of each
     residual: Floats  # the lead less its drift and the templates
     frames: Frames  # of the residual
     spectrum: NoiseSpectrum
@@ -127,7 +128,7 @@ def learn(lead: Lead, beats: Beats, learnable: Bools, known: Heart | None = None
     add_rows(left.residual, means - templates, cycles.starts, cycles.classes, cycles.sizes)
     white = np.array([convolve(template, left.spectrum.whitener) for template in templates])
     precisions = np.minimum((white**2 * totals).sum(axis=1), MOST_PRECISION * beats.counts)
-    return Model(cycles, runs, templates, precisions, left.residual, left.frames, left.spectrum)
+    return Model(cycles, runs, templates, precisions, totals[:, cycles.before], left.residual, left.frames, left.spectrum)
 
 
 def _expected(cycles: Cycles, known: Heart, seen: Bools, learnable: Bools) -> Floats:

@@ -25,9 +25,11 @@ MARGIN_PERIODS = 10
 # A window's spectrum is kept at these shares of the Nyquist frequency, 1 % apart.
 SHARES = np.geomspace(1e-5, 1, 1200)
 # The true error is mostly under this many times the stated one.
-BOUND_FACTOR = 3
+BOUND_FACTOR = 2
 # Its chance correlation with the EMG is mostly under this many standard deviations.
-BOUND_SDS = 1.5
+BOUND_SDS = 2
+# A beat can hide in a strong effort and leave no trace. It has up to about this share of a second's power.
+HIDDEN_SHARE = 0.004
 
 
 def checked_band(band: Any, sfreq: float) -> Band:
@@ -137,7 +139,7 @@ def measures_of(hertz: Floats, totals: Floats, n_samples: float, sfreq: float, s
     n_values = 4 * (high - low) * n_samples / sfreq + 1
     # The error of an unchanged channel is a bound already.
     bounded = stated[Code.LEFT_UNCHANGED] / (sum(stated[kind] for kind in (*VARIANCES, *LEFT_IN)) + TINY)
-    bound = error * (bounded + BOUND_FACTOR * (1 - bounded)) + BOUND_SDS * 2 * np.sqrt(error / n_values)
+    bound = error * (bounded + BOUND_FACTOR * (1 - bounded)) + BOUND_SDS * 2 * np.sqrt(error / n_values) + HIDDEN_SHARE
     # The median moves furthest if all that power lies to one side of it.
     moved = quantile_hertz(hertz, totals, (1 + np.array([-1, 1]) * bound / (1 + bound)) / 2)
     return {
