@@ -76,7 +76,7 @@ class Concern:
 
     code: Code
     cause: str  # a phrase that can stand in a table
-    advice: str
+    advice: str  # none if it has no warning of its own
     spans: Ints = field(default_factory=spans.none)  # of the recording; none is all of it
     size: float = np.inf  # the power that may be wrong, over the EMG's
 

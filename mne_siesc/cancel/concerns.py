@@ -52,7 +52,7 @@ def of_channel(
 def warnings_of(concerns: list[list[Concern]], names: Sequence[str], sfreq: float) -> dict[RuntimeWarning, float]:
     """One warning for each kind among the concerns of some channels, with its largest size."""
     kinds: dict[Code, list[tuple[Concern, str]]] = {}
-    pairs = [(concern, name) for own, name in zip(concerns, names, strict=True) for concern in own]
+    pairs = [(concern, name) for own, name in zip(concerns, names, strict=True) for concern in own if concern.advice]
     for pair in sorted(pairs, key=lambda pair: -pair[0].size):
         kinds.setdefault(pair[0].code, []).append(pair)
     sizes = {}
@@ -123,4 +123,6 @@ def _of_output(
         cause = f"heartbeat found in only {percent(coverage)} of the time"
         cause += f", and the rest may be {percent(size / (1 + size))} heart"
         advice = f"That part is returned unchanged. The electrode may have come off. {SUPPLY}"
-        yield Concern(Code.PARTLY_FOUND, cause, advice, unchanged, min(size, error))
+        # A faint heart comes and goes, which is stated and not warned of.
+        at_stake = max(size, totals[REMOVED][0] / totals[OUTPUT][0]) >= MATTERS
+        yield Concern(Code.PARTLY_FOUND, cause, advice if at_stake else "", unchanged, min(size, error))

@@ -27,6 +27,8 @@ SAMPLED = 100
 CORE_SECONDS = 0.004
 TAIL_SECONDS = 0.04
 QRS_SECONDS = 0.05
+# Below this rate a sharp QRS is only a few samples wide too, and a spike cannot be told from it.
+LEAST_SFREQ = 300
 # Its shape changes with where it falls between two samples. So many such shapes are kept, if they have this many
 # times the power that noise gives them.
 MAX_SHAPES = 5
@@ -39,7 +41,8 @@ CLEAR = 16.0
 def find_spikes(x: Floats, positions: Floats, adult_second: float, clipped: Ints) -> tuple[Floats, list[Spike]]:
     """A channel less its pacing spikes, which is ``x`` itself if it has none, and what they look like."""
     spikes: list[Spike] = []
-    while len(spikes) < CHAMBERS and (spike := _learn(x, positions, adult_second, clipped)):
+    most = CHAMBERS if adult_second >= LEAST_SFREQ else 0
+    while len(spikes) < most and (spike := _learn(x, positions, adult_second, clipped)):
         spikes.append(spike)
         x = without_spike(x, positions, spike, adult_second)
     return x, spikes

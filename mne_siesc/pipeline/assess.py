@@ -43,7 +43,7 @@ def accounts_of(block: Block, result: BlockResult, judged: bool, measured: bool)
         accounts.append(account)
         if not (judged and len(account.recorded)):
             continue
-        account.flaws.extend(flaws_of(original, segment.gaps[channel]))
+        account.flaws.extend(flaws_of(original, segment.gaps[channel], segment.sfreq))
         output = segment.data[channel] if heart is None else segment.data[channel] - heart
         power = power_part(OUTPUT, output, block, segment.sfreq)
         account.parts.extend(

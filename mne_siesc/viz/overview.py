@@ -12,6 +12,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .._base import spans
 from .._base.arrays import Floats
+from .._base.percent import percent
+from ..beats.concerns import MIN_COVERAGE
 from ..cancel.concerns import MATTERS
 from .canvas import AFTER, BEFORE, HEART, finish, make_axes, set_title, unit_of
 from .result import Result, chosen_channels, error_over_time, stretches_of
@@ -107,8 +109,16 @@ def draw_thumbnail(fit: Result, survey: Survey, rows: Any) -> None:
 
 def _title(fit: Result, channel: int) -> str:
     found = bool(fit.heart_found[channel])
-    notes = ["" if found else "left unchanged", error_text(fit.error[channel], found)]
+    notes = [_cleaned_text(fit, channel), error_text(fit.error[channel], found)]
     return ": ".join(filter(None, [fit.ch_names[channel], ", ".join(filter(None, notes))]))
+
+
+def _cleaned_text(fit: Result, channel: int) -> str:
+    """How much of a channel was left as it is. Empty if next to none was."""
+    coverage = fit.coverage[channel]
+    if not coverage:
+        return "left unchanged"
+    return f"heart found in {percent(coverage)} of the time" if coverage < MIN_COVERAGE else ""
 
 
 def _draw_error(axes: Axes, fit: Result, channel: int, seconds: float) -> None:

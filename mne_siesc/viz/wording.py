@@ -10,7 +10,7 @@ import numpy as np
 from .. import __version__
 from .._base import spans
 from .._base.percent import percent
-from ..beats.concerns import NO_HEART
+from ..beats.concerns import MIN_COVERAGE, NO_HEART
 from ..cancel.concerns import MATTERS, at_most
 from .result import Result, stretches_of
 
@@ -198,4 +198,7 @@ def _stated_error_sentence(fit: Result) -> str:
     if not len(errors):
         return ""
     size, where = percent(float(errors.max()), "about"), " in the worst cleaned channel" * (len(errors) > 1)
-    return f" By the software's estimate, the remaining error was {size} of the EMG's power above 20 Hz{where}."
+    sentence = f" By the software's estimate, the remaining error was {size} of the EMG's power above 20 Hz{where}."
+    if (least := float(fit.coverage[fit.heart_found].min())) < MIN_COVERAGE:
+        sentence += f" A heartbeat was found in only {percent(least)} of the time{where}; the rest was left unchanged."
+    return sentence

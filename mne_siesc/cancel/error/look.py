@@ -9,12 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._base import spans
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Bools, Floats, Ints
 from ..._base.filters import correlate, moving_sum, smooth
 from ..._base.noise import TINY, median
 from ..._base.windows import cut, sum_by_class, taper
 from ...beats.concerns import Code
-from ...model.beats import Beats, nearest
+from ...model.beats import Beats, gaps_around
 from ...model.cycles import Lead
 from .parts import EMG_BAND, Part, band_gain, frequencies, spectra
 
@@ -79,19 +79,23 @@ def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, l
     positions = beats.positions / output.factor
     length = round(min(median(np.diff(positions, append=np.inf)), output.second))
     length = max(length, 4 * output.samples(QRS_SECONDS))
-    fade = taper(length, length // 8, length // 8) * output.unit * np.sqrt(output.factor)
+    unit = output.unit * np.sqrt(output.factor)
     before = length // 3
     counts = np.maximum(beats.counts, 1)[:, None]
     templates = sum_by_class(removed, positions - before, beats.classes, np.ones(len(beats)), length) / counts
-    hertz, shapes = spectra(templates * fade, output.sfreq)
+    hertz, shapes = spectra(templates * unit * taper(length, length // 8, length // 8), output.sfreq)
     fast = band_gain(hertz, EMG_BAND, output.sfreq * output.factor) ** 2
     total = beats.counts @ shapes
     width = QRS_SECONDS * output.second * output.factor
     evenly = np.ones(len(beats))
 
     rows = cut(output.x, positions[beats.sample(ENOUGH_BEATS)] - before, length)
-    slow = len(beats) * _locked_spectrum(rows * fade) * (1 - np.sqrt(fast)) ** 2
-    excess, shares = _excess(pulses, positions, output)
+    slow = len(beats) * _locked_spectrum(rows * unit) * (1 - np.sqrt(fast)) ** 2
+    reach = output.samples(QRS_SECONDS)
+    label = beats.counts.argmax()
+    places, gains = _matches(output.x, templates[label, before - reach : before + reach + 1])
+    # A whole beat that was left beside one that was subtracted counts once, as missed.
+    excess, shares = _excess(pulses, positions, output, np.minimum(*gaps_around(positions, places)) > reach)
     # What a template leaves of a QRS is mostly a shift or a change of width, and so has the spectrum of its slope.
     steep = (total + TINY) * hertz**2
     parts = [
@@ -99,10 +103,7 @@ def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, l
         Part(Code.SLOW_WAVE, beats.positions, length * output.factor, evenly, hertz, slow),
         Part(Code.LEFT_AT_BEATS, beats.positions, width, shares, hertz, excess * (steep / (steep @ fast))),
     ]
-    reach = output.samples(QRS_SECONDS)
-    label = beats.counts.argmax()
-    places, gains = _matches(output.x, templates[label, before - reach : before + reach + 1])
-    missed = (nearest(places, positions)[1] > 2 * reach) & ~spans.contain(lapses, places * output.factor)
+    missed = ~spans.contain(lapses, places * output.factor)
     if missed.any():
         squares = gains[missed] ** 2
         centres = places[missed] * output.factor
@@ -119,26 +120,26 @@ def _locked_spectrum(rows: Floats) -> Floats:
     return np.maximum(smooth(spectra(rows.sum(axis=0), 1)[1] - BEYOND_CHANCE * chance, 2), 0)
 
 
-def _excess(pulses: Floats, positions: Floats, output: Lead) -> tuple[float, Floats]:
-    """The energy at the beats beyond that beside them, less its standard error; and each beat's share in that."""
+def _excess(pulses: Floats, positions: Floats, output: Lead, counted: Bools) -> tuple[float, Floats]:
+    """The energy at the ``counted`` beats beyond that beside them, less its standard error; and each one's share."""
     samples = np.rint(positions + output.samples(2 * QRS_SECONDS) * np.array([[0], [-1], [1]])).astype(np.int64)
     at, before, after = pulses.take(samples, mode="clip")
     n_sides = output.recorded.take(samples[1:], mode="clip").sum(axis=0)
-    excess = np.where(n_sides > 0, at - (before + after) / np.maximum(n_sides, 1), 0)
+    excess = np.where(counted & (n_sides > 0), at - (before + after) / np.maximum(n_sides, 1), 0)
     return max(excess.sum() - np.hypot.reduce(excess, initial=0), 0), np.maximum(excess, 0)
 
 
 def _matches(x: Floats, wave: Floats) -> tuple[Floats, Floats]:
     """The samples at which a signal holds a wave, by the slopes of both, and its size at each."""
-    slopes = np.diff(x)
-    shape = np.diff(wave)
+    slopes = x[2:] - x[:-2]
+    shape = wave[2:] - wave[:-2]
     energy = shape @ shape + TINY
     gains = correlate(slopes, shape, len(shape) // 2) / energy
     peaks = 1 + np.flatnonzero(gains[1:-1] > 1 / SIZE_FACTOR)
     peaks = peaks[(gains[peaks] >= gains[peaks - 1]) & (gains[peaks] > gains[peaks + 1]) & (gains[peaks] < SIZE_FACTOR)]
     around = moving_sum(slopes**2, len(shape) // 2, len(shape))
     peaks = peaks[gains[peaks] ** 2 * energy > ALIKE * around[peaks]]
-    return peaks.astype(float), gains[peaks]
+    return peaks + 1.0, gains[peaks]
 
 
 @lru_cache(maxsize=8)

@@ -20,18 +20,18 @@ JAGGED = 0.1
 # An envelope's top lies this many times further from its median than its floor does, and is this many times the floor.
 SKEW = 1.5
 SWING = 2.0
-# An envelope spends this share of the time in the upper half of its range. The R waves of a raw signal spend less.
-PLATEAU = 0.08
+# It stays in the upper half of its range for this long at a time. The R waves of a raw signal are briefer.
+PLATEAU_SECONDS = 0.055
 # The upper half of an envelope moves this many times faster than the lower. On a drift, a raw signal moves alike.
 ROUGHER = 1.5
 
 
-def flaws_of(x: Floats, gaps: Ints) -> list[Concern]:
+def flaws_of(x: Floats, gaps: Ints, sfreq: float) -> list[Concern]:
     """What makes any subtraction from a channel wrong, judged by its longest run of samples."""
     pieces = spans.between(gaps, 0, len(x))
     x = x[slice(*pieces[np.diff(pieces).argmax()])]
     flaws = []
-    if is_rectified(x):
+    if is_rectified(x, sfreq):
         advice = "The heart does not add to such a signal, so it cannot be subtracted. Clean the raw signal."
         flaws.append(Concern(Code.RECTIFIED, "it looks rectified, or like an envelope", advice))
     if (repeats := count_repeats(x)) > 1:
@@ -48,17 +48,19 @@ def count_repeats(x: Floats) -> int:
     return int(np.sort(holds)[len(holds) // 4])
 
 
-def is_rectified(x: Floats) -> bool:
+def is_rectified(x: Floats, sfreq: float) -> bool:
     """Whether the samples are magnitudes or an envelope of them, and not a raw signal on an offset."""
     step = len(x) // PROBED_VALUES + 1
     values = x[:-1:step]
-    if len(values) < FEWEST_VALUES or values.min() < 0:
+    if len(values) < FEWEST_VALUES:
         return False
     floor, low, middle, top = np.quantile(values, (0.01, 0.1, 0.5, 0.99))
-    if top - middle <= SKEW * (middle - floor) or top <= SWING * floor:
+    # A low-pass filter rings, and may take an envelope a little below zero.
+    if floor < -middle / 2 or top - middle <= SKEW * (middle - floor) or top <= SWING * floor:
         return False
     moves = np.abs(x[1::step] - values)
-    if low < NEAR_ZERO * middle and moves.mean() > JAGGED * middle:
+    if floor >= 0 and low < NEAR_ZERO * middle and moves.mean() > JAGGED * middle:
         return True
     scales = moves[values > middle].mean() > ROUGHER * moves[values <= middle].mean()
-    return bool(scales and np.mean(values > (floor + top) / 2) > PLATEAU)
+    lengths = np.diff(spans.runs(x > (floor + top) / 2))
+    return bool(scales and (lengths**2).sum() > PLATEAU_SECONDS * sfreq * lengths.sum())
