@@ -123,6 +123,6 @@ def _of_output(
         cause = f"heartbeat found in only {percent(coverage)} of the time"
         cause += f", and the rest may be {percent(size / (1 + size))} heart"
         advice = f"That part is returned unchanged. The electrode may have come off. {SUPPLY}"
-        # A faint heart comes and goes, which is stated and not warned of.
-        at_stake = max(size, totals[REMOVED][0] / totals[OUTPUT][0]) >= MATTERS
+        # A faint heart comes and goes, which is stated and not warned of. A large error has its own warning.
+        at_stake = max(size, totals[REMOVED][0] / totals[OUTPUT][0]) >= MATTERS > error
         yield Concern(Code.PARTLY_FOUND, cause, advice if at_stake else "", unchanged, min(size, error))

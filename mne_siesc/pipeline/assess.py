@@ -8,7 +8,6 @@ from .._base import spans
 from .._base.arrays import Floats, Ints
 from .._base.filters import decimate
 from .._base.interference.aside import hold_aside
-from .._base.noise import TINY
 from .._base.recording import Block, Recording
 from ..beats.concerns import Code
 from ..cancel.concerns import MATTERS
@@ -88,15 +87,16 @@ def _look(result: BlockResult, channel: int, output: Floats, power: Part, unchan
     if not len(unchanged):
         return parts
     bound = most_heart_power(pulses, lead, unchanged)
-    spectrum = bound * generic
-    heart = result.heart if parts else result.prior.heart
-    if heart and heart.n_beats[channel]:
-        own_hertz, own = spectra(heart.templates[0, channel], heart.base.sfreq)
-        own /= np.nan_to_num(heart.interval, nan=heart.base.second)
-        if own @ band_gain(own_hertz, EMG_BAND, segment.sfreq) ** 2 + TINY < bound:
-            hertz = own_hertz
-            spectrum = own
-    return [*parts, _steady(Code.LEFT_UNCHANGED, unchanged, hertz, spectrum)]
+    options = [(hertz, bound * generic)]
+    # A heart is no larger there than it is in the rest of the block, or than it is known to be.
+    known = result.prior.heart
+    if parts:
+        options.append((parts[0].hertz, parts[0].spectrum / max(spans.total(recorded) - spans.total(unchanged), 1)))
+    elif known and known.n_beats[channel]:
+        hertz, energies = spectra(known.templates[0, channel], known.base.sfreq)
+        options.append((hertz, energies / np.nan_to_num(known.interval, nan=known.base.second)))
+    least = min(options, key=lambda option: option[1] @ band_gain(option[0], EMG_BAND, segment.sfreq) ** 2)
+    return [*parts, _steady(Code.LEFT_UNCHANGED, unchanged, *least)]
 
 
 def _steady(kind: str, stretches: Ints, hertz: Floats, powers: Floats) -> Part:

@@ -49,7 +49,7 @@ def test_one_missing_sample_in_a_qrs(value):
 @pytest.mark.parametrize("value", [np.nan, np.inf, 0.0, -3.0])
 def test_a_whole_channel_missing(value):
     x = np.array([mixed(SIMULATION), np.full(len(EMG), value)])
-    with pytest.warns(RuntimeWarning, match="No heartbeat was found in channel 1"):
+    with pytest.warns(RuntimeWarning, match="flat or missing in channel 1"):
         cleaned = cancel_ecg(x, SFREQ)
     assert_array_equal(cleaned[1], x[1])
     assert_allclose(cleaned[0], cancel_ecg(x[0], SFREQ), atol=1e-12)

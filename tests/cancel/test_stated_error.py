@@ -10,7 +10,6 @@ from scipy import signal
 
 from mne_siesc import clean_ecg_siesc
 from mne_siesc._base.percent import percent
-from mne_siesc.cancel.error.spectra import Frames, cut_rows
 
 from helpers import SFREQ, as_raw, error, mixed, noise, truth
 

@@ -34,6 +34,7 @@ def made_up(removed=HEART, x=MUSCLE + HEART, stretches=(), first_samp=0, errors=
         "events": np.column_stack([BEATS + first_samp] * 3),
         "ch_names": ["0"],
         "heart_found": np.array([True]),
+        "coverage": np.array([1.0]),
         "concerns": {},
         "error": np.array([0.01]),
         "_error_over_time": lambda channel: (np.arange(61.0), np.array(errors)),

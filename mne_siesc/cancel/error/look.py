@@ -33,7 +33,7 @@ ENOUGH_BEATS = 100
 BEYOND_CHANCE = 3
 # A wave is a beat if a template explains this share of its slopes, at a size within this factor of its own.
 ALIKE = 0.6
-SIZE_FACTOR = 2
+SIZE_FACTOR = 3
 # The intervals that are tried, for 200 down to 40 beats a minute. Each is 1.5 times the last, so the true one may be
 # shorter by about this factor.
 INTERVAL_SECONDS = 0.4 * 1.5 ** np.arange(4)
