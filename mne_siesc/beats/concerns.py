@@ -149,7 +149,9 @@ def of_beats(beats: Beats, unbroken: Bools, pace: Pace, sfreq: float) -> list[Co
     long = np.flatnonzero(unbroken)[whole > LONG_INTERVAL * usual]
     if len(long) >= max(SEVERAL, MANY_LONG_SHARE * len(whole)):
         cause = f"{len(long) / len(whole):.0%} of intervals long enough to hide a beat"
-        concerns.append(Concern(Code.LONG_INTERVALS, cause, SUPPLY, _joined(positions[np.add.outer(long, (0, 1))], sfreq)))
+        concerns.append(
+            Concern(Code.LONG_INTERVALS, cause, SUPPLY, _joined(positions[np.add.outer(long, (0, 1))], sfreq))
+        )
     rate = 60 * sfreq / median(usual)
     if not pace.slowest * CROWDING <= rate <= pace.fastest / CROWDING:
         cause = (

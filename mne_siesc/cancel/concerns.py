@@ -9,7 +9,7 @@ from .._base import spans
 from .._base.arrays import Floats
 from .._base.percent import percent
 from ..beats.concerns import MIN_COVERAGE, SUPPLY, Code, Concern, when
-from .error.account import OUTPUT, Account, energies_of, error_of, error_over_time
+from .error.account import OUTPUT, Account, Energies, energies_of, error_of, error_over_time
 from .error.look import REMOVED
 
 # An error is warned of from this share of the EMG's power. Large ones are understated, so it may be a tenth of the RMS.
@@ -40,13 +40,17 @@ ABOUT_BEATS = (Code.UNSURE_BEATS, Code.ODD_BEATS, Code.LONG_INTERVALS)
 
 
 def of_channel(
-    accounts: list[Account], error: float, coverage: float, doubts: list[Concern], supplied: bool
-) -> list[Concern]:
-    """The concerns of a channel, the largest first. ``doubts`` are about the beats, which may be ``supplied``."""
-    found = list({flaw.code: flaw for account in accounts for flaw in account.flaws}.values())
-    if coverage and np.isfinite(error):
-        found += _of_output(accounts, error, coverage, doubts, supplied)
-    return sorted(found, key=lambda concern: -concern.size)
+    accounts: list[Account], coverage: float, doubts: list[Concern], supplied: bool
+) -> tuple[float, list[Concern]]:
+    """A channel's error, and its concerns, the largest first. ``doubts`` are about beats that may be ``supplied``."""
+    flaws = {flaw.code: flaw for account in accounts for flaw in account.flaws}
+    found = list(flaws.values())
+    if not accounts or Code.RECTIFIED in flaws:
+        return np.nan, found
+    totals = energies_of(accounts, spans.as_spans([0, accounts[-1].block.stop]))
+    if coverage:
+        found += _of_output(accounts, totals, coverage, doubts, supplied)
+    return error_of(totals)[0], sorted(found, key=lambda concern: -concern.size)
 
 
 def warnings_of(concerns: list[list[Concern]], names: Sequence[str], sfreq: float) -> dict[RuntimeWarning, float]:
@@ -85,11 +89,11 @@ def breaks_a_reference(original: Floats, estimates: dict[int, Floats]) -> bool:
 
 
 def _of_output(
-    accounts: list[Account], error: float, coverage: float, doubts: list[Concern], supplied: bool
+    accounts: list[Account], totals: Energies, coverage: float, doubts: list[Concern], supplied: bool
 ) -> Iterator[Concern]:
     n_times = accounts[-1].block.stop
     whole = spans.as_spans([0, n_times])
-    totals = energies_of(accounts, whole)
+    error = error_of(totals)[0]
     main = max(REMEDIES, key=lambda code: totals[code][0])
     if error >= (AT_STAKE if supplied and main is Code.MISSED_BEATS else MATTERS):
         name, advice = REMEDIES[main]
@@ -101,8 +105,8 @@ def _of_output(
         where = spans.none() if matters.sum() > THROUGHOUT * np.isfinite(errors).sum() else edges[spans.runs(matters)]
         yield Concern(main, cause, OUT_OF_STEP if supplied and SUPPLY in advice else advice, where, error)
 
-    wide = energies_of(accounts, whole, WIDE_BAND)
-    if (size := float(wide[Code.SLOW_WAVE][0] / wide[OUTPUT][0])) >= MATTERS:
+    wide = energies_of(accounts, whole, WIDE_BAND) if Code.SLOW_WAVE in totals else totals
+    if (size := wide[Code.SLOW_WAVE][0] / (wide[OUTPUT][0] or np.nan)) >= MATTERS:
         cause = f"a wave below 20 Hz still comes with each beat, and has {percent(min(size, 1))} of the power"
         advice = "It may be a pulse or a movement. Filter it out, or measure above 20 Hz."
         yield Concern(Code.SLOW_WAVE, cause, advice, size=size)

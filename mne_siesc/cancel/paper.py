@@ -34,9 +34,10 @@ def estimate_paper(segment: Segment, channel: int, beats: Beats, prior: Prior) -
     # A mean of n windows keeps 1 / n of their noise, and each gain keeps the noise that lies along the template.
     sample = rows[whole][:: whole.sum() // ENOUGH_BEATS + 1]
     fade = taper(length, length // 8, length // 8)
-    hertz, noise = spectra((sample - template) * fade, segment.sfreq)
-    shape = spectra(template * fade, segment.sfreq)[1]
+    noise = spectra((sample - template) * fade).mean(axis=0)
+    shape = spectra(template * fade)
     shape /= shape.sum() + TINY
-    noise = noise.mean(axis=0)
     spectrum = noise + len(beats) * shape * (shape @ noise) / 2
-    return Estimate(heart, [Part(Code.FEW_BEATS, beats.positions, length, np.ones(len(beats)), hertz, spectrum)])
+    return Estimate(
+        heart, [Part(Code.FEW_BEATS, beats.positions, length, np.ones(len(beats)), segment.sfreq / length, spectrum)]
+    )

@@ -128,7 +128,9 @@ def learn(lead: Lead, beats: Beats, learnable: Bools, known: Heart | None = None
     add_rows(left.residual, means - templates, cycles.starts, cycles.classes, cycles.sizes)
     white = np.array([convolve(template, left.spectrum.whitener) for template in templates])
     precisions = np.minimum((white**2 * totals).sum(axis=1), MOST_PRECISION * beats.counts)
-    return Model(cycles, runs, templates, precisions, totals[:, cycles.before], left.residual, left.frames, left.spectrum)
+    return Model(
+        cycles, runs, templates, precisions, totals[:, cycles.before], left.residual, left.frames, left.spectrum
+    )
 
 
 def _expected(cycles: Cycles, known: Heart, seen: Bools, learnable: Bools) -> Floats:

@@ -116,9 +116,9 @@ def add_variation(heart: Floats, model: Model) -> list[Part]:
             changes, errors = fitted
             add_rows(heart, changes, rows.starts, gains=rows.sizes)
             add_rows(model.residual, changes, rows.starts, gains=-rows.sizes)
-            hertz = np.arange(errors.shape[1]) * lead.sfreq / (2 * len(window.fade))
+            step = lead.sfreq / (2 * len(window.fade))
             centres = rows.starts + (-window.first if wave is QRS else len(window.fade) / 2)
-            variance.append(beat_part(Code.VARYING_BEATS, lead, centres, hertz, errors * rows.sizes[:, None] ** 2))
+            variance.append(beat_part(Code.VARYING_BEATS, lead, centres, step, errors * rows.sizes[:, None] ** 2))
     return variance
 
 

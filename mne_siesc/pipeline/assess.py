@@ -8,12 +8,13 @@ from .._base import spans
 from .._base.arrays import Floats, Ints
 from .._base.filters import decimate
 from .._base.interference.aside import hold_aside
+from .._base.noise import median
 from .._base.recording import Block, Recording
-from ..beats.concerns import Code
-from ..cancel.concerns import MATTERS
+from ..beats.concerns import Code, of_blocks
+from ..cancel.concerns import AT_STAKE, MATTERS, WIDE_BAND
 from ..cancel.error.account import AFTER, BEFORE, OUTPUT, Account, power_part
 from ..cancel.error.look import look_at_beats, most_heart_power, pulse_energies
-from ..cancel.error.parts import EMG_BAND, Part, band_gain, spectra
+from ..cancel.error.parts import EMG_BAND, Part, band_powers, spectra
 from ..cancel.error.processed import flaws_of
 from ..model.cycles import Lead
 from ..model.timebase import DETECTION_SFREQ
@@ -22,84 +23,115 @@ from .ranges import evidence
 
 # The spectrum of an adult's ECG falls off from this frequency.
 CORNER_HERTZ = 15
+# A glance takes so many frames of the output, and looks at so many beats.
+FEW_FRAMES = 24
+FEW_BEATS = 20
+# An interval this many times the usual one has room for a beat.
+LONG_INTERVAL = 1.5
 
 
 def accounts_of(block: Block, result: BlockResult, judged: bool, measured: bool) -> list[Account]:
     """An account of each channel. It has the error if that is to be ``judged``, and the spectra if ``measured``."""
     segment = result.segment
+    sfreq = segment.sfreq
     if judged and len(segment.triggers):
         # A heart that keeps time with the epochs was held aside as their response, and is still in the output.
         segment = hold_aside(replace(segment, data=segment.original), result.prior.pace)
         result = replace(result, segment=segment)
-    whole = spans.as_spans([0, segment.data.shape[1]])
+    n_times = segment.data.shape[1]
+    nothing = np.broadcast_to(0.0, n_times)
     accounts = []
-    for channel, original in enumerate(segment.original):
-        heart = result.estimates.get(channel)
-        unchanged = whole if heart is None else result.detection.lapses
-        account = Account(
-            block, segment.sfreq, block.own_spans(segment.missing[channel]), block.own_spans(unchanged), [], []
-        )
-        accounts.append(account)
-        if not (judged and len(account.recorded)):
-            continue
-        account.flaws.extend(flaws_of(original, segment.gaps[channel], segment.sfreq))
-        output = segment.data[channel] if heart is None else segment.data[channel] - heart
-        power = power_part(OUTPUT, output, block, segment.sfreq)
-        account.parts.extend(
-            [power, *result.variances.get(channel, []), *_look(result, channel, output, power, unchanged)]
-        )
-        if measured:
-            before = power_part(BEFORE, original, block, segment.sfreq)
-            if segment.original is not segment.data:
-                power = power_part(AFTER, original if heart is None else original - heart, block, segment.sfreq)
-            account.parts.extend([before, replace(power, kind=AFTER)])
+    for channel, x in enumerate(segment.data):
+        heart = result.estimates.get(channel, nothing)
+        unchanged = spans.as_spans([0, n_times]) if heart is nothing else result.detection.lapses
+        recorded = block.own_spans(spans.between(segment.missing[channel], 0, n_times))
+        parts = []
+        flaws = []
+        if judged and len(recorded):
+            original = segment.original[channel]
+            flaws = flaws_of(original, segment.gaps[channel], sfreq)
+            parts = [] if measured or len(unchanged) else _glance(block, result, channel)
+            if not parts:
+                power = power_part(OUTPUT, x, heart, block, sfreq)
+                parts = [
+                    power,
+                    *result.variances.get(channel, []),
+                    *_look(result, channel, x - heart, power, unchanged),
+                ]
+            if measured:
+                after = power if segment.original is segment.data else power_part(AFTER, original, heart, block, sfreq)
+                parts += [power_part(BEFORE, original, nothing, block, sfreq), replace(after, kind=AFTER)]
+        accounts.append(Account(block, sfreq, recorded, block.own_spans(unchanged), parts, flaws))
     return accounts
 
 
+def _glance(block: Block, result: BlockResult, channel: int) -> list[Part]:
+    """The rough output and the variance of a channel whose first beats and rhythm show nothing to warn of, or none."""
+    positions = result.detection.beats.positions
+    if len(positions) <= FEW_BEATS or result.detection.unlike or of_blocks([(block, result.detection)]):
+        return []
+    intervals = np.diff(positions)
+    if intervals.max() > LONG_INTERVAL * median(intervals):
+        return []
+    sfreq = result.segment.sfreq
+    x = result.segment.data[channel]
+    heart = result.estimates[channel]
+    power = power_part(OUTPUT, x, heart, block, sfreq, FEW_FRAMES)
+    stop = int(positions[FEW_BEATS])
+    seen = _look(result, channel, x[:stop] - heart[:stop], power, spans.none())[1:]
+    parts = [power, *result.variances[channel]]
+    left = sum(part.total(sfreq, band) / power.total(sfreq, band) for part in seen for band in (EMG_BAND, WIDE_BAND))
+    error = left * len(positions) / FEW_BEATS + sum(part.total(sfreq) for part in parts[1:]) / power.total(sfreq)
+    return parts if error < AT_STAKE else []
+
+
 def _look(result: BlockResult, channel: int, output: Floats, power: Part, unchanged: Ints) -> list[Part]:
-    """The heart that the output of a channel holds, or may hold in the spans that are ``unchanged``."""
-    segment = result.segment
-    pace = result.prior.pace
-    gaps = segment.gaps[channel]
-    lead = Lead.of_samples(output, gaps, segment.sfreq, pace, DETECTION_SFREQ)
+    """What was removed from a channel, and the heart that its output holds or may hold where it is ``unchanged``.
+
+    The ``output`` may be only the start of the block's.
+    """
+    sfreq = result.segment.sfreq
+    prior = result.prior
+    beats = result.detection.beats
+    gaps = result.segment.gaps[channel]
+    lead = Lead.of_samples(output, gaps, sfreq, prior.pace, DETECTION_SFREQ)
     pulses = pulse_energies(lead)
-    recorded = spans.between(gaps, 0, len(output))
     parts = []
     if channel in result.estimates:
-        removed = decimate(result.estimates[channel], lead.factor) / lead.unit
-        parts = look_at_beats(lead, removed, pulses, result.detection.beats, unchanged)
+        removed = decimate(result.estimates[channel][: len(output)], lead.factor) / lead.unit
+        parts = look_at_beats(lead, removed, pulses, beats[beats.positions < len(output)], unchanged)
 
-    hertz = power.hertz
-    generic = 1 / (1 + (hertz * pace.scale / CORNER_HERTZ) ** 4)
-    gains = band_gain(hertz, EMG_BAND, segment.sfreq) ** 2
-    generic /= generic @ gains
-    bound = most_heart_power(pulses, lead, recorded)
+    # The spectrum of any heart whose power above 20 Hz is 1.
+    count = len(power.spectrum)
+    generic = 1 / (1 + (np.arange(count) * power.step * prior.pace.scale / CORNER_HERTZ) ** 4)
+    generic /= generic @ band_powers(count, power.step, sfreq)
+    recorded = spans.between(gaps, 0, len(output))
     # With no beats and no marks, the detector has already searched this very signal.
-    is_new = result.detection.beats or result.prior.marks is not None
-    if is_new and bound * spans.total(recorded) > MATTERS * power.spectrum @ gains:
-        rest = np.where(spans.outside(gaps, len(output)), output, np.nan)
-        if evidence(Recording.of(rest[None], segment.sfreq), pace, 2) > 0:
-            kind = Code.MISSED_BEATS if parts else Code.LEFT_UNCHANGED
-            seen = [part for part in parts if part.kind != Code.MISSED_BEATS]
-            return [*seen, _steady(kind, recorded, hertz, bound * generic)]
+    if beats or prior.marks is not None:
+        bound = most_heart_power(pulses, lead, recorded)
+        if bound * spans.total(spans.between(gaps, 0, result.segment.data.shape[1])) > MATTERS * power.total(sfreq):
+            rest = np.where(spans.outside(gaps, len(output)), output, np.nan)
+            if evidence(Recording.of(rest[None], sfreq), prior.pace, 2) > 0:
+                kind = Code.MISSED_BEATS if parts else Code.LEFT_UNCHANGED
+                return [*parts[:-1], _steady(kind, recorded, power.step, bound * generic)]
 
-    unchanged = spans.between(spans.joined(gaps, spans.between(unchanged, 0, len(output))), 0, len(output))
     if not len(unchanged):
         return parts
-    bound = most_heart_power(pulses, lead, unchanged)
-    options = [(hertz, bound * generic)]
+    stretches = unchanged if parts else recorded
+    options = [(power.step, most_heart_power(pulses, lead, stretches) * generic)]
     # A heart is no larger there than it is in the rest of the block, or than it is known to be.
-    known = result.prior.heart
+    known = prior.heart
     if parts:
-        options.append((parts[0].hertz, parts[0].spectrum / max(spans.total(recorded) - spans.total(unchanged), 1)))
+        options.append((parts[0].step, parts[0].spectrum / max(spans.total(recorded) - spans.total(unchanged), 1)))
     elif known and known.n_beats[channel]:
-        hertz, energies = spectra(known.templates[0, channel], known.base.sfreq)
-        options.append((hertz, energies / np.nan_to_num(known.interval, nan=known.base.second)))
-    least = min(options, key=lambda option: option[1] @ band_gain(option[0], EMG_BAND, segment.sfreq) ** 2)
-    return [*parts, _steady(Code.LEFT_UNCHANGED, unchanged, *least)]
+        template = known.templates[0, channel]
+        interval = np.nan_to_num(known.interval, nan=known.base.second)
+        options.append((known.base.sfreq / len(template), spectra(template) / interval))
+    bounds = [_steady(Code.LEFT_UNCHANGED, stretches, *option) for option in options]
+    return [*parts, min(bounds, key=lambda part: part.total(sfreq))]
 
 
-def _steady(kind: str, stretches: Ints, hertz: Floats, powers: Floats) -> Part:
+def _steady(kind: str, stretches: Ints, step: float, powers: Floats) -> Part:
     """A part with the same power throughout some spans of a block."""
     lengths = stretches[:, 1] - stretches[:, 0]
-    return Part(kind, stretches.mean(axis=1), lengths, lengths.astype(float), hertz, powers * lengths.sum())
+    return Part(kind, stretches.mean(axis=1), lengths, lengths.astype(float), step, powers * lengths.sum())

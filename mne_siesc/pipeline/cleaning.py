@@ -13,7 +13,7 @@ from .._base.threads import serial_blas
 from ..beats.concerns import FLAT, NO_HEART, Code, Concern, not_the_same
 from ..beats.prior import Prior
 from ..cancel import concerns
-from ..cancel.error.account import Account, energies_of, error_of
+from ..cancel.error.account import Account
 from ..cancel.tally import locked_ratios, removed_sums, template_offsets
 from ..model.beats import Beats
 from ..model.heart import Heart, pooled_hearts
@@ -100,10 +100,9 @@ class Cleaning:
         if not found.unlike:
             heart = self.walk.heart or heart
         accounts = [[by_block[start][channel] for start in sorted(by_block)] for channel in channels]
-        recorded, unchanged = (
-            np.reshape([[one.totals for one in own] for own in accounts], (len(channels), -1, 2)).sum(1).T
-        )
-        coverage = 1 - np.divide(unchanged, recorded, out=np.ones(len(channels)), where=recorded > 0)
+        recorded = np.array([sum(spans.total(one.recorded) for one in own) for own in accounts])
+        unchanged = [sum(spans.shared(one.recorded, one.unchanged).sum() for one in own) for own in accounts]
+        coverage = (recorded - unchanged) / np.maximum(recorded, 1)
         outcome = Outcome(
             found.beats,
             heart,
@@ -144,15 +143,14 @@ class Cleaning:
     def _judge(self, outcome: Outcome, found: BeatList, names: list[str], flat: Bools, lost_reference: bool) -> None:
         """Fill in the errors, the concerns and the notes of an outcome."""
         recording = self.walk.recording
-        whole = spans.as_spans([0, recording.n_times])
         errors = outcome.errors
-        errors[:] = [error_of(energies_of(own, whole))[0] for own in outcome.accounts]
         doubts = found.concerns() if outcome.coverage.any() else []
         if found.unlike:
             doubts.append(not_the_same(self.learnt_from))
         supplied = recording.marks is not None or recording.lead is not None
-        for own, error, covered in zip(outcome.accounts, errors, outcome.coverage, strict=True):
-            outcome.concerns.append(concerns.of_channel(own, error, covered, doubts, supplied))
+        for channel, accounts in enumerate(outcome.accounts):
+            errors[channel], own = concerns.of_channel(accounts, outcome.coverage[channel], doubts, supplied)
+            outcome.concerns.append(own)
         sizes = concerns.warnings_of(outcome.concerns, names, recording.sfreq)
 
         def tell(channels: Bools, code: Code, cause: str, text: str, size: float = 0) -> None:

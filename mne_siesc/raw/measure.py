@@ -17,7 +17,7 @@ from .._base.noise import TINY
 from .._base.recording import Block, Recording
 from ..beats.concerns import Code
 from ..cancel.error.account import AFTER, LEFT_IN, OUTPUT, VARIANCES, Account, Energies, error_of
-from ..cancel.error.parts import EMG_BAND, Band, band_gain
+from ..cancel.error.parts import Band, band_gains, band_powers
 
 # The signal is filtered so many samples at a time, with a margin of so many periods of the band's lowest edge.
 CHUNK_SAMPLES = 2**17
@@ -91,9 +91,9 @@ def stored_spectrum(accounts: Sequence[Account], kind: str) -> tuple[Floats, Flo
     parts = [part for account in accounts for part in account.parts if part.kind == kind]
     if not parts:
         return SHARES, 0 * SHARES
-    hertz = parts[0].hertz
-    spectrum = sum(part.spectrum for part in parts) * band_gain(hertz, EMG_BAND, accounts[0].sfreq) ** 2
-    return hertz + hertz[0] / 2, spectrum.cumsum()
+    spectrum = np.sum([part.spectrum for part in parts], axis=0)
+    spectrum *= band_powers(len(spectrum), parts[0].step, accounts[0].sfreq)
+    return (np.arange(len(spectrum)) + 0.5) * parts[0].step, spectrum.cumsum()
 
 
 def window_spectra(cleaned: Recording, windows: Ints, band: Band) -> Iterator[list[tuple[Floats, Floats]]]:
@@ -113,7 +113,7 @@ def window_spectra(cleaned: Recording, windows: Ints, band: Band) -> Iterator[li
             block = Block(start, stop, piece[None], 0)
             segment = block.load(cleaned)
             cosines = dct(segment.data)
-            cosines *= band_gain(np.linspace(0, sfreq / 2, cosines.shape[1], endpoint=False), band, sfreq)
+            cosines *= band_gains(cosines.shape[1], sfreq / 2 / cosines.shape[1], sfreq, band)
             passed = idct(cosines) * [spans.outside(own, cosines.shape[1]) for own in segment.missing]
             for span, part in block.overlaps(start, stop):
                 out[:, span.start - start : span.stop - start] = passed[:, part]

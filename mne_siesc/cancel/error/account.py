@@ -3,17 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import rfft
 
 from ..._base import spans
 from ..._base.arrays import Floats, Ints
 from ..._base.recording import Block
 from ...beats.concerns import Code, Concern
-from .parts import EMG_BAND, Band, Part, band_gain, frequencies
+from ...model.beats import GOLDEN
+from .parts import EMG_BAND, Band, Part, band_powers, spectra
 
 Energies = dict[str, Floats]  # by the kind of part, in each of some windows
 
@@ -40,21 +39,10 @@ class Account:
 
     block: Block
     sfreq: float
-    gaps: Ints
+    recorded: Ints  # those of the block's own that hold a signal
     unchanged: Ints  # where nothing was subtracted
     parts: list[Part]
     flaws: list[Concern]  # what makes any subtraction wrong
-
-    @cached_property
-    def recorded(self) -> Ints:
-        """The spans of the block's own that hold a signal."""
-        absent = spans.between(self.block.pieces, self.block.start, self.block.stop)
-        return spans.between(spans.joined(absent, self.gaps), self.block.start, self.block.stop)
-
-    @property
-    def totals(self) -> tuple[int, float]:
-        """How many samples were recorded, and how many of those are unchanged."""
-        return spans.total(self.recorded), spans.shared(self.recorded, self.unchanged).sum()
 
 
 def placed(block: Block, samples: Floats | Ints) -> Floats:
@@ -67,28 +55,30 @@ def placed(block: Block, samples: Floats | Ints) -> Floats:
     return np.interp(np.clip(samples, block.start, block.stop), knots.ravel(), np.column_stack(places).ravel())
 
 
-def power_part(kind: str, x: Floats, block: Block, sfreq: float, most_frames: int | None = None) -> Part:
-    """The energy of a block's own samples, in half-overlapping frames. With ``most_frames``, from so many of them."""
+def power_part(kind: str, x: Floats, less: Floats, block: Block, sfreq: float, most_frames: float = np.inf) -> Part:
+    """The energy of ``x - less`` in a block's own span, in half-overlapping frames, or from so many of them."""
     # A frame fits into half a guard. It is long enough for motion and T waves to leak no power above 20 Hz.
-    length = 1 << (min(block.guard // 2, round(sfreq)).bit_length() - 1)
-    hop = length // 2
-    first, last = np.rint(placed(block, np.array([block.start, block.stop])) / hop).astype(int).tolist()
-    step = 1 + (last - first) // (most_frames or len(x))
-    frames = sliding_window_view(x, length + 1)[(first - 1) * hop : last * hop : step * hop]
+    hop = 1 << (min(block.guard // 2, round(sfreq)).bit_length() - 2)
+    first, last = np.rint(placed(block, np.array([block.start, block.stop])) / hop).astype(int)
+    centres = np.arange(first, last + 1)
+    chosen = centres[np.arange(len(centres)) * GOLDEN % 1 < most_frames / len(centres)]
+    skip = len(centres) / len(chosen)
+    frames, removed = (sliding_window_view(y, 2 * hop + 1)[::hop] for y in (x, less))
     # The squares of the Vorbis window add up to 1, so every sample counts alike.
-    window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2)
-    hertz = frequencies(length, sfreq)[1:]
+    angles = np.pi / 2 * (np.arange(2 * hop) + 0.5) / hop
+    window = np.sin(np.pi / 2 * np.sin(angles) ** 2)
     # Taking differences removes the offset, and is undone in the spectrum.
-    to_energy = step / (2 * length * np.sin(np.pi * hertz / sfreq) ** 2)
-    gains = to_energy * band_gain(hertz, EMG_BAND, sfreq) ** 2
-    spectrum = np.zeros(hop)
+    undone = np.append(0, skip / (2 * np.sin(np.pi / 2 * np.arange(1, hop + 1) / hop)) ** 2)
+    step = sfreq / (2 * hop)
+    gains = undone * band_powers(hop + 1, step, sfreq)
+    spectrum = np.zeros(hop + 1)
     weights = []
-    for start in range(0, len(frames), CHUNK_FRAMES):
-        squares = np.abs(rfft(np.diff(frames[start : start + CHUNK_FRAMES]) * window)[:, 1:]) ** 2
+    for start in range(0, len(chosen), CHUNK_FRAMES):
+        chunk = chosen[start : start + CHUNK_FRAMES] - 1
+        squares = spectra(np.diff(frames[chunk] - removed[chunk]) * window)
         spectrum += squares.sum(axis=0)
         weights.append(squares @ gains)
-    centres = (first + step * np.arange(len(frames))) * float(hop)
-    return Part(kind, centres, step * hop, np.concatenate(weights), hertz, spectrum * to_energy)
+    return Part(kind, chosen * float(hop), hop, np.concatenate(weights), step, spectrum * undone)
 
 
 def energies_of(accounts: Sequence[Account], windows: Floats | Ints, band: Band = EMG_BAND) -> Energies:
@@ -98,9 +88,8 @@ def energies_of(accounts: Sequence[Account], windows: Floats | Ints, band: Band 
         own = placed(account.block, windows)
         met = own[:, 1] > own[:, 0]
         for part in account.parts if met.any() else []:
-            energies[part.kind][met] += part.energies(own[met], band, account.sfreq)
-    if any(flaw.code is Code.RECTIFIED for account in accounts for flaw in account.flaws):
-        energies[Code.LEFT_UNCHANGED] += np.nan
+            if total := part.total(account.sfreq, band):
+                energies[part.kind][met] += total * part.shares(own[met])
     return energies
 
 

@@ -16,7 +16,7 @@ from ..._base.windows import cut, sum_by_class, taper
 from ...beats.concerns import Code
 from ...model.beats import Beats, gaps_around
 from ...model.cycles import Lead
-from .parts import EMG_BAND, Part, band_gain, frequencies, spectra
+from .parts import Part, band_gains, band_powers, spectra
 
 # The kind of a part that holds what was subtracted.
 REMOVED = "removed"
@@ -64,7 +64,7 @@ def most_heart_power(pulses: Floats, output: Lead, stretches: Ints) -> float:
     bound = np.nan
     for width in np.rint(INTERVAL_SECONDS * output.second / step).astype(int).tolist():
         if width <= len(steps):
-            ranked = np.sort(sliding_window_view(steps, width)[:: width // 4])
+            ranked = np.sort(sliding_window_view(steps, width)[:: width // 2])
             # At a high rate the pulses fill half of a stretch, so the level between them lies below its median.
             heights = np.sort(ranked[:, -1] - ranked[:, width // 3])
             bound = np.fmax(bound, heights[round(QUIET_SHARE * len(heights))] / (width * step * output.factor))
@@ -72,52 +72,48 @@ def most_heart_power(pulses: Floats, output: Lead, stretches: Ints) -> float:
 
 
 def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, lapses: Ints) -> list[Part]:
-    """What was removed, and the heart that is left at the beats, around them and between them.
+    """What was removed; and the heart that is left around the beats, at them, and anywhere but in the ``lapses``.
 
     ``removed`` is the estimate at the rate and in the unit of the ``output``, and ``pulses`` its `pulse_energies`.
     """
     positions = beats.positions / output.factor
-    length = round(min(median(np.diff(positions, append=np.inf)), output.second))
-    length = max(length, 4 * output.samples(QRS_SECONDS))
-    unit = output.unit * np.sqrt(output.factor)
-    before = length // 3
-    counts = np.maximum(beats.counts, 1)[:, None]
-    templates = sum_by_class(removed, positions - before, beats.classes, np.ones(len(beats)), length) / counts
-    hertz, shapes = spectra(templates * unit * taper(length, length // 8, length // 8), output.sfreq)
-    fast = band_gain(hertz, EMG_BAND, output.sfreq * output.factor) ** 2
-    total = beats.counts @ shapes
-    width = QRS_SECONDS * output.second * output.factor
-    evenly = np.ones(len(beats))
-
-    rows = cut(output.x, positions[beats.sample(ENOUGH_BEATS)] - before, length)
-    slow = len(beats) * _locked_spectrum(rows * unit) * (1 - np.sqrt(fast)) ** 2
     reach = output.samples(QRS_SECONDS)
+    width = reach * output.factor
+    # A cycle lasts for the usual interval, so that each sample counts once.
+    length = round(np.clip(median(np.diff(positions, append=np.inf)), 4 * reach, output.second))
+    before = length // 3
+    evenly = np.ones(len(beats))
+    sums = sum_by_class(removed, positions - before, beats.classes, evenly, length)
+    templates = sums / np.maximum(beats.counts, 1)[:, None]
+    energy = output.unit**2 * output.factor
+    shapes = spectra(templates * taper(length, length // 8, length // 8)) * energy
+    total = beats.counts @ shapes
+    step = output.sfreq / length
+    fast = band_powers(len(total), step, output.sfreq * output.factor)
+
+    locked = _locked_spectrum(cut(output.x, positions[beats.sample(ENOUGH_BEATS)] - before, length))
+    slow = len(beats) * energy * locked * (1 - np.sqrt(fast)) ** 2
     label = beats.counts.argmax()
-    places, gains = _matches(output.x, templates[label, before - reach : before + reach + 1])
+    places, squares = _matches(output.x, templates[label, before - reach : before + reach + 1])
+    squares *= ~spans.contain(lapses, places * output.factor)
     # A whole beat that was left beside one that was subtracted counts once, as missed.
     excess, shares = _excess(pulses, positions, output, np.minimum(*gaps_around(positions, places)) > reach)
     # What a template leaves of a QRS is mostly a shift or a change of width, and so has the spectrum of its slope.
-    steep = (total + TINY) * hertz**2
-    parts = [
-        Part(REMOVED, beats.positions, width, evenly, hertz, total),
-        Part(Code.SLOW_WAVE, beats.positions, length * output.factor, evenly, hertz, slow),
-        Part(Code.LEFT_AT_BEATS, beats.positions, width, shares, hertz, excess * (steep / (steep @ fast))),
+    steep = (total + TINY) * np.arange(len(total)) ** 2
+    return [
+        Part(REMOVED, beats.positions, width, evenly, step, total),
+        Part(Code.SLOW_WAVE, beats.positions, length * output.factor, evenly, step, slow),
+        Part(Code.LEFT_AT_BEATS, beats.positions, width, shares, step, steep / (steep @ fast) * excess),
+        Part(Code.MISSED_BEATS, places * output.factor, width, squares, step, squares.sum() * shapes[label]),
     ]
-    missed = ~spans.contain(lapses, places * output.factor)
-    if missed.any():
-        squares = gains[missed] ** 2
-        centres = places[missed] * output.factor
-        parts.append(Part(Code.MISSED_BEATS, centres, width, squares, hertz, squares.sum() * shapes[label]))
-    return parts
 
 
 def _locked_spectrum(rows: Floats) -> Floats:
     """The energy at each frequency of the mean of some rows, as far as it is beyond chance. Loud rows count less."""
     powers = (rows**2).sum(axis=1)
     weights = 1 / (powers + median(powers) + TINY)
-    rows = rows * (weights / weights.sum())[:, None]
-    chance = spectra(rows, 1)[1].sum(axis=0)
-    return np.maximum(smooth(spectra(rows.sum(axis=0), 1)[1] - BEYOND_CHANCE * chance, 2), 0)
+    rows *= (weights / weights.sum())[:, None]
+    return np.maximum(smooth(spectra(rows.sum(axis=0)) - BEYOND_CHANCE * spectra(rows).sum(axis=0), 2), 0)
 
 
 def _excess(pulses: Floats, positions: Floats, output: Lead, counted: Bools) -> tuple[float, Floats]:
@@ -130,7 +126,7 @@ def _excess(pulses: Floats, positions: Floats, output: Lead, counted: Bools) -> 
 
 
 def _matches(x: Floats, wave: Floats) -> tuple[Floats, Floats]:
-    """The samples at which a signal holds a wave, by the slopes of both, and its size at each."""
+    """The samples at which a signal holds a wave, by the slopes of both, and the square of its size at each."""
     slopes = x[2:] - x[:-2]
     shape = wave[2:] - wave[:-2]
     energy = shape @ shape + TINY
@@ -139,16 +135,16 @@ def _matches(x: Floats, wave: Floats) -> tuple[Floats, Floats]:
     peaks = peaks[(gains[peaks] >= gains[peaks - 1]) & (gains[peaks] > gains[peaks + 1]) & (gains[peaks] < SIZE_FACTOR)]
     around = moving_sum(slopes**2, len(shape) // 2, len(shape))
     peaks = peaks[gains[peaks] ** 2 * energy > ALIKE * around[peaks]]
-    return peaks + 1.0, gains[peaks]
+    return peaks.astype(float) + 1, gains[peaks] ** 2
 
 
 @lru_cache(maxsize=8)
 def _band_pass(sfreq: float, adult_second: float) -> Floats:
     """The taps of a filter that keeps the band of a QRS, as far as that lies above 20 Hz. It passes no offset."""
     reach = round(QRS_SECONDS * max(adult_second, sfreq / 2))
-    hertz = frequencies(8 * reach, sfreq)
+    grid = 4 * reach + 1, sfreq / (8 * reach), sfreq
     low, high = np.multiply(QRS_HERTZ, sfreq / adult_second)
-    gains = band_gain(hertz, EMG_BAND, sfreq) * band_gain(hertz, (low, high), sfreq)
+    gains = band_gains(*grid) * band_gains(*grid, (low, high))
     window = np.sqrt(np.hanning(2 * reach + 3)[1:-1])
     taps = np.roll(np.fft.irfft(gains), reach)[: 2 * reach + 1] * window
     return taps - window * taps.sum() / window.sum()

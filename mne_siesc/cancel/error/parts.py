@@ -1,8 +1,10 @@
 """Energy that is spread over time and over frequency, so that it adds up in any window and any band."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy.fft import rfft
 
 from ..._base.arrays import Floats, Ints
 from ..._base.noise import TINY
@@ -22,32 +24,36 @@ class Part:
     centres: Floats  # sorted, in samples of the block
     widths: Floats | Ints | float  # of the span around each centre
     weights: Floats  # how the energy is shared among those spans
-    hertz: Floats
-    spectrum: Floats  # the energy at each of those frequencies: a sum of squared samples of the recording
+    step: float  # in Hz, between the frequencies of the spectrum, which starts at 0
+    spectrum: Floats  # the energy at each: a sum of squared samples of the recording
 
-    def energies(self, windows: Floats, band: Band, sfreq: float) -> Floats:
-        """The energy within a band in each window, from (n_windows, 2) starts and stops in samples of the block."""
-        edges = np.column_stack([self.centres - self.widths / 2, self.centres + self.widths / 2])
-        ends = self.weights.cumsum()
-        totals = np.column_stack([ends - self.weights, ends]) / (ends[-1] + TINY)
-        shares = np.diff(np.interp(windows, np.maximum.accumulate(edges.ravel()), totals.ravel()))[:, 0]
-        return np.maximum(shares, 0) * (self.spectrum @ band_gain(self.hertz, band, sfreq) ** 2)
+    def total(self, sfreq: float, band: Band = EMG_BAND) -> float:
+        """The energy within a band, in the whole block."""
+        return float(self.spectrum @ band_powers(len(self.spectrum), self.step, sfreq, band))
+
+    def shares(self, windows: Floats) -> Floats:
+        """The share of it in each window, from (n_windows, 2) starts and stops in samples of the block."""
+        edges = np.column_stack([self.centres - self.widths / 2, self.centres + self.widths / 2]).ravel()
+        totals = np.append(0, self.weights.cumsum().repeat(2)[:-1])
+        starts, stops = np.interp(windows.T, np.maximum.accumulate(edges), totals)
+        return (stops - starts) / (totals[-1] + TINY)
 
 
-def band_gain(hertz: Floats, band: Band, sfreq: float) -> Floats:
-    """What the zero-phase Butterworth filter for a band multiplies the amplitude at each frequency by."""
+def band_gains(count: int, step: float, sfreq: float, band: Band = EMG_BAND) -> Floats:
+    """What the zero-phase Butterworth filter for a band multiplies amplitudes by, at frequencies ``step`` Hz apart."""
     low, high = np.tan(np.pi / sfreq * np.minimum([band[0] or 0, band[1] or sfreq], sfreq / 2))
-    warped = np.tan(np.pi / sfreq * hertz) + 1e-12
+    warped = np.tan(np.pi / sfreq * step * np.arange(count)) + 1e-12
     distance = (warped / high - low / warped) / (1 - low / high)
     return 1 / (1 + distance ** (2 * FILTER_ORDER))
 
 
-def frequencies(length: int, sfreq: float) -> Floats:
-    """Those of the real Fourier transform of so many samples, in Hz."""
-    return np.arange(length // 2 + 1.0) * sfreq / length
+@lru_cache(maxsize=256)
+def band_powers(count: int, step: float, sfreq: float, band: Band = EMG_BAND) -> Floats:
+    """The squares of `band_gains`. The array is shared: do not change it."""
+    return band_gains(count, step, sfreq, band) ** 2
 
 
-def spectra(rows: Floats, sfreq: float) -> tuple[Floats, Floats]:
-    """The frequencies in Hz, and each row's energy at each. They add up to its sum of squares, but for its offset."""
-    length = rows.shape[-1]
-    return frequencies(length, sfreq), 2 / length * np.abs(np.fft.rfft(rows)) ** 2
+def spectra(rows: Floats) -> Floats:
+    """Each row's energy at each frequency of its real Fourier transform. They add up to its sum of squares."""
+    transform = rfft(rows)
+    return (transform.real**2 + transform.imag**2) * (2 / rows.shape[-1])
