@@ -90,12 +90,6 @@ class Recording:
             lead=cls.joined(leads) if leads else None,
         )
 
-    def held_if_small(self) -> "Recording":
-        """The same, read once and for all if it has few samples: each read of a Raw has a fixed cost."""
-        if not 0 < self.n_channels * self.n_times <= SURVEY_VALUES:
-            return self
-        return replace(self, read=partial(_columns, self.read(0, self.n_times)))
-
     def cropped(self, start: int, stop: int) -> "Recording":
         """A span, with its samples counted from its start, and neither marks nor a lead."""
         breaks = np.clip(self.breaks[(self.breaks[:, 1] >= start) & (self.breaks[:, 0] < stop)], start, stop)
@@ -155,7 +149,7 @@ class Block:
         suspect = []
         for (start, stop), offset in zip(self.pieces.tolist(), self.offsets.tolist(), strict=False):
             end = offset + stop - start
-            for first, last in copy_spans(start, stop):
+            for first, last in pairwise([*range(start, stop, COPY_SAMPLES), stop]):
                 data[:, first - start + offset : last - start + offset] = recording.read(first, last)
             data[:, end : end + self.guard] = np.nan
             suspect.append(spans.within(recording.suspect, start, stop) + offset - start)
@@ -190,11 +184,6 @@ class Block:
             high = min(last, stop)
             if low < high:
                 yield slice(low, high), slice(low - first + offset, high - first + offset)
-
-
-def copy_spans(start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """A span in the parts in which it is best copied."""
-    return pairwise([*range(start, stop, COPY_SAMPLES), stop])
 
 
 def block_length(n_channels: int, adult_second: float) -> float:

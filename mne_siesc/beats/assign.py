@@ -9,9 +9,8 @@ from ..model.beats import Beats
 from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
 from .decide import Judge
-from .evidence import over_chance
 from .grouping import as_one_series, group_shapes, is_part_of
-from .propose import MODES_SECONDS, clearest_start, from_modes, from_pulses, lookalikes
+from .propose import MODES_SECONDS, clearest_start, from_modes, from_pulses, is_regular, lookalikes
 from .source import MIN_MEMBERS, Source, follow
 
 # Each turn adds at most one shape.
@@ -92,8 +91,8 @@ def _proposals(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Bea
         yield from guesses
         yield from_pulses(slopes)
         return
-    if (source := follow(opening, seeds, rounds=1)) and over_chance(source) > 0:
-        yield source.beats.shifted(start)
+    if is_regular(seeds):
+        yield seeds.shifted(start)
     yield from guesses
     start = clearest_start(slopes, length)
     blind = Judge(judge.is_ecg)

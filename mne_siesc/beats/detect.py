@@ -15,15 +15,15 @@ from ..model.series import Series
 from ..model.slopes import Slopes, Support, take_slopes
 from ..model.templates import centred
 from ..model.unmixing import MOST_COMPONENTS, unmix
-from ..scalespace.params import SIParams, resolve_params
+from ..scalespace.params import resolve_params
 from .assign import assign
 from .decide import ALIKE, CONFIRMED_NATS, RULED_OUT_NATS, Judge
 from .evidence import optimism
 from .grouping import is_part_of, without_twins
-from .landmark import on_landmarks, rough_heart
+from .landmark import on_landmarks
 from .marks import agreement, at_marks, with_sure_beats
 from .prior import Detection, OtherSource, Prior
-from .propose import MODES_SECONDS, mode_contrast
+from .propose import crests
 from .recall import Recall
 from .source import Source
 
@@ -43,7 +43,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
     if not len(channels.support.stretches):
         return Detection(Beats.none())
     params = resolve_params(prior.params, base.sfreq, prior.pace.scale)
-    slopes, weights = _components(channels, params)
+    slopes, weights = _components(channels)
 
     marks = prior.marks.moved(prior.marks.positions / base.factor) if prior.marks else None
     recall = Recall.of(slopes, weights @ (prior.heart.slopes(base) / channels.units[:, None])) if prior.heart else None
@@ -75,7 +75,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
         beats = _named(channels, beats, recall, shows=series is not None)
     return Detection(
         beats.moved(beats.positions * base.factor),
-        rough_heart(channels, beats),
+        channels,
         log_odds + min(prior.log_odds, CONFIRMED_NATS),
         others,
         _lapses(beats.positions, channels.support) * base.factor,
@@ -83,14 +83,13 @@ def detect(segment: Segment, prior: Prior) -> Detection:
     )
 
 
-def _components(channels: Slopes, params: SIParams) -> tuple[Slopes, Floats]:
+def _components(channels: Slopes) -> tuple[Slopes, Floats]:
     """The combinations of the channels in which sources are sought, and their weights: (n_components, n_channels)."""
     components, weights = unmix(channels)
     if len(weights) <= MOST_COMPONENTS:
         return components, weights
-    # More add time and no accuracy, so those with the clearest modes stay.
-    contrast = mode_contrast(components.excerpt(MODES_SECONDS)[0], params)
-    best = np.sort(np.argsort(-np.log1p(contrast**2).mean(axis=1))[: MOST_COMPONENTS // 2])
+    # More add time and no accuracy, so those in which waves stand out most stay.
+    best = np.sort(np.argsort(-crests(components).mean(axis=1))[: MOST_COMPONENTS // 4])
     return components.pick(best), weights[best]
 
 

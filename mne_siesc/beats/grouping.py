@@ -69,7 +69,7 @@ def is_part_of(wave: Source, host: Source) -> bool:
     if wave.log_likelihood >= host.log_likelihood:
         return False
     since, until = gaps_around(wave.beats.positions, host.beats.positions)
-    phases = (since / (since + until))[since + until < host.slopes.base.longest]
+    phases = (since / (since + until))[since + until < host.slopes.n_times]
     resultants = [abs(np.exp(2j * np.pi * harmonic * phases).sum()) for harmonic in (1, 2)]
     return max(resultants) > LOCKED * len(wave.beats) + np.sqrt(len(wave.beats))
 

@@ -1,6 +1,7 @@
 """What is known of a block beforehand, and what the detector then says of it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from .._base.arrays import Floats, Ints
 from .._base.pace import Pace
 from ..model.beats import Beats
 from ..model.heart import Heart
+from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
+from .landmark import rough_heart
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,15 @@ class Detection:
     """The beats of a block, in its samples, and what bears on whether they can be trusted."""
 
     beats: Beats
-    heart: Heart | None = None  # the rough mean of each of their classes
+    slopes: Slopes | None = None  # in which they were found
     log_odds: float = np.inf  # that they are a heart's
     others: tuple[OtherSource, ...] = ()
     lapses: Ints = field(default_factory=spans.none)  # long stretches of signal with no beats
     unlike: bool = False  # whether their shape differs from that of the prior's heart
+
+    @cached_property
+    def heart(self) -> Heart | None:
+        """The rough mean of each class."""
+        return self.slopes and rough_heart(
+            self.slopes, self.beats.moved(self.beats.positions / self.slopes.base.factor)
+        )

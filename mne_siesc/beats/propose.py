@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.filters import correlate, smooth
+from .._base.filters import correlate, moving_sum, smooth
 from .._base.noise import TINY, local_power, median, running_median
 from .._base.peaks import peaks
 from ..model.beats import Beats
@@ -18,9 +18,12 @@ from ..model.templates import BAND_SECONDS
 from ..scalespace.intensity import event_intensity
 from ..scalespace.lines import find_lines
 from ..scalespace.params import SIParams
+from .source import MIN_MEMBERS
 
 # G** looks at only so much of a block.
 MODES_SECONDS = 24.0
+# Successive intervals are alike within this change of their log.
+REGULAR_CHANGE = 0.06
 # Nearly every stretch of this length holds a beat.
 CYCLE_SECONDS = 1.5
 # A wave that stands this many times above the mean of its stretch is plain, and a larger one no plainer.
@@ -65,16 +68,25 @@ def from_modes(slopes: Slopes, params: SIParams) -> Beats:
     return lookalikes(whiten(slopes), modes, np.sqrt(strengths[:, modes].T))
 
 
+def is_regular(seeds: Beats) -> bool:
+    """Whether most intervals between some guesses are much like the one before, or the one before that."""
+    logs = np.log(np.diff(seeds.positions) + 1)
+    changes = np.minimum(np.abs(logs[2:] - logs[1:-1]), np.abs(logs[2:] - logs[:-2]))
+    return np.count_nonzero(changes < REGULAR_CHANGE) > max(len(changes) / 2, MIN_MEMBERS)
+
+
+def crests(slopes: Slopes) -> Floats:
+    """In each channel and each stretch that could hold a beat, how far a wave stands out: (n_channels, n_stretches)."""
+    frame = min(slopes.base.samples(CYCLE_SECONDS), slopes.n_times)
+    band = np.array([smooth(x, slopes.base.samples(BAND_SECONDS)) for x in slopes.data]) * slopes.support.usable
+    sizes = np.abs(band[:, : slopes.n_times // frame * frame]).reshape(len(band), -1, frame)
+    return np.minimum(sizes.max(axis=2) / (sizes.mean(axis=2) + TINY), MOST_CREST)
+
+
 def clearest_start(slopes: Slopes, length: int) -> int:
-    """Where the excerpt of ``length`` samples starts in which a wave stands out of most cycles, in any channel."""
+    """Where the excerpt of ``length`` samples starts that has the highest `crests` in any channel."""
     frame = slopes.base.samples(CYCLE_SECONDS)
-    count = slopes.n_times // frame
-    scores = []
-    for x in slopes.data * slopes.support.usable:
-        sizes = np.abs(smooth(x, slopes.base.samples(BAND_SECONDS))[: count * frame]).reshape(count, frame)
-        crests = np.minimum(sizes.max(axis=1) / (sizes.mean(axis=1) + TINY), MOST_CREST)
-        scores.append(np.convolve(crests, np.ones(length // frame), "valid"))
-    return frame * int(np.max(scores, axis=0).argmax())
+    return frame * int(np.max([moving_sum(own, 0, length // frame) for own in crests(slopes)], axis=0).argmax())
 
 
 def lookalikes(white: Whitened, places: Ints, channel_weights: Floats) -> Beats:

@@ -8,6 +8,7 @@ from .._base.arrays import Bools, Floats, Ints, as_rows
 from .._base.filters import correlate
 from .._base.jit import kernel
 from .noise import Whitened
+from .timebase import TimeBase
 
 # The independent values in a matched window. Fewer than its samples, since EMG is spikier than Gaussian noise.
 DEGREES_OF_FREEDOM = 40.0
@@ -24,6 +25,8 @@ PLAIN = 16.0
 VETO = -6.0
 # The rhythm cannot tell apart peaks that are nearer than this, so the best stands for them all.
 THINNING_SECONDS = 0.024
+# No rhythm can make up for this much less evidence than a neighbour has.
+OUTDONE_NATS = 20.0
 POSITION, EVIDENCE, STRAY, WIDTH = range(4)
 
 
@@ -56,12 +59,15 @@ class Candidates:
         joined = cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
         return joined[np.argsort(joined.positions, kind="stable")]
 
-    def thinned(self, reach: int) -> "Candidates":
-        """The best within ``reach``, each made as wide as it takes to hold the likelihood of them all."""
+    def thinned(self, base: TimeBase) -> "Candidates":
+        """The best within `THINNING_SECONDS`, each made as wide as it takes to hold the likelihood of them all.
+
+        The side lobes of a far better match go too.
+        """
         logs = self.evidence + np.log(self.widths)
-        sums, best = pooled(self.positions, logs, reach)
-        widened = replace(self, widths=self.widths * np.exp(sums - logs[best]))
-        return widened[best == np.arange(len(best))]
+        sums, best = pooled(self.positions, logs, base.samples(THINNING_SECONDS))
+        outdone = logs[pooled(self.positions, logs, base.before)[1]] > logs + OUTDONE_NATS
+        return replace(self, widths=self.widths * np.exp(sums - logs[best]))[(best == np.arange(len(best))) & ~outdone]
 
 
 def pooled(positions: Floats, logs: Floats, reach: int) -> tuple[Floats, Ints]:
@@ -96,7 +102,7 @@ def find_candidates(white: Whitened, shapes: Floats) -> Candidates:
     # Just after a gap, a match of an odd size is the tail of a beat that began in the gap.
     since = candidates.positions - starts.take(np.searchsorted(starts, candidates.positions) - 1, mode="clip")
     tails = (since < white.base.before + white.base.order) & (candidates.evidence < candidates.stray - 1)
-    return (candidates[~tails] if tails.any() else candidates).thinned(white.base.samples(THINNING_SECONDS))
+    return (candidates[~tails] if tails.any() else candidates).thinned(white.base)
 
 
 @kernel

@@ -42,10 +42,11 @@ class BeatList:
             # The same deflection as before is found afresh in each block, so that errors do not add up.
             lags = np.where(np.abs(pairing.lags) > base.samples(NEAR_SECONDS), pairing.lags * base.factor, 0)
             beats = replace(pairing, lags=lags).apply(beats)
-        self._heart = pooled_hearts(self._heart, detection.heart)
+        if self.walk.blocks[1:]:
+            self._heart = pooled_hearts(self._heart, detection.heart)
         placed = beats.moved(block.to_recording(beats.positions))
         own = (placed.positions >= block.start - self._seam) & (placed.positions < block.stop + self._seam)
-        self._found[block.start] = block, replace(detection, beats=placed[own], heart=None)
+        self._found[block.start] = block, replace(detection, beats=placed[own], slopes=None)
         self._gaps.append(block.own_spans(min(result.segment.gaps, key=spans.total)))
         return beats, beats[own]
 

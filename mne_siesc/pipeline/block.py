@@ -24,7 +24,7 @@ class BlockResult:
     detection: Detection
     estimates: dict[int, Floats]  # the heart's part of each channel that shows it
     variances: dict[int, list[Part]]  # the posterior variance of each, over time and frequency
-    heart: Heart | None  # what the block teaches
+    heart: Heart | None  # what the canceller learnt
 
 
 def process_block(
@@ -38,7 +38,7 @@ def process_block(
     else:
         detection = detect(segment, prior)
     if not subtract:
-        return BlockResult(segment, prior, detection, {}, {}, detection.heart)
+        return BlockResult(segment, prior, detection, {}, {}, None)
     return BlockResult(segment, prior, detection, *estimate(segment, prior, method, detection.beats, n_jobs))
 
 

@@ -55,8 +55,8 @@ class Walk:
         waiting: list[Block] = []
         with serial_blas():
             for block, result in in_threads(process, self.blocks, n_jobs):
-                if result.heart and result.detection.log_odds > TEACHES_NATS and not self.heart:
-                    teacher = result.heart
+                if self.blocks[1:] and result.detection.log_odds > TEACHES_NATS and not self.heart:
+                    teacher = result.heart or result.detection.heart or teacher
                 if result.detection.beats or not teacher:
                     yield block, result
                 if not result.detection.beats:

@@ -70,10 +70,10 @@ class LaidOut:
         ]
         return np.unique(np.rint(np.concatenate(found)).astype(np.int64))
 
-    def subtract(self, removed: BaseRaw) -> None:
+    def subtract(self, names: list[str], removed: Floats) -> None:
         """Take an estimate from the epochs, in place. What was corrected for its baseline or trend stays so."""
         data = self.epochs.get_data(copy=False)
-        for name, line in zip(removed.ch_names, removed.get_data(), strict=True):
+        for name, line in zip(names, removed, strict=True):
             x = data[:, self.epochs.ch_names.index(name)]
             x -= self._corrected(self.trials.cut(line), x)
 

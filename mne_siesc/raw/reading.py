@@ -10,7 +10,7 @@ from mne.io import BaseRaw
 from .._base import spans
 from .._base.arrays import Floats, Ints
 from .._base.recording import Recording
-from .unloaded import readable
+from .unloaded import readable, samples_of
 
 # What MNE itself takes for a join or a skip.
 BREAKS = ("edge", "bad_acq_skip")
@@ -29,8 +29,9 @@ def as_recording(raw: BaseRaw, picks: list[int], breaks: str | Sequence[str] = B
 
 
 def read_span(raw: BaseRaw, picks: list[int] | None, start: int, stop: int) -> Floats:
-    """Samples of a Raw, which stays unloaded if it is."""
-    data = raw.get_data(picks, start, stop)
+    """Samples of a Raw, which stays unloaded if it is. They may be its own, so do not change them."""
+    rows = slice(None) if picks in (None, list(range(len(raw.ch_names)))) else picks
+    data = samples_of(raw)[rows, start:stop] if raw.preload else raw.get_data(picks, start, stop)
     if np.iscomplexobj(data):
         raise TypeError("raw holds complex numbers. Clean it before apply_hilbert.")
     return data

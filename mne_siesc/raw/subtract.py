@@ -15,7 +15,7 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import require_integer
 from .._base.log import info, is_verbose, quiet, shows_warnings, warn
 from .._base.names import listed
-from .._base.recording import Recording, copy_spans
+from .._base.recording import Recording
 from ..beats.concerns import Code
 from ..model.heart import Heart
 from ..pipeline.cleaning import Cleaning, Outcome, subtractor
@@ -25,7 +25,7 @@ from .annotations import settable_annotations
 from .computed import ComputedRaw
 from .epochs import LaidOut, load_epochs
 from .reading import BREAKS, as_recording, read_span
-from .unloaded import load, readable
+from .unloaded import load, readable, samples_of
 
 # A progress bar appears once the work has taken this long.
 PATIENCE_SECONDS = 2.0
@@ -105,24 +105,19 @@ def subtract(
 
     With ``lazy`` and without ``copy``, the result reads from ``inst`` itself, which must then stay as it is.
     """
-    if isinstance(inst, BaseRaw):
-        return _from_raw(inst, request, copy, lazy, measure, n_jobs)
-    epochs = inst.copy() if copy else inst
-    load_epochs(epochs)
-    laid_out = LaidOut.of(epochs, request.channels_read)
-    source = laid_out.raw
+    target = inst.copy() if copy else inst
+    if isinstance(target, BaseRaw):
+        # Blocks overlap, so they must be read from samples that are not being changed.
+        if lazy:
+            return _from_raw(readable(target), None, request, measure, n_jobs)
+        load(target)
+        return _from_raw(inst if copy and inst.preload else target.copy(), target, request, measure, n_jobs)
+    load_epochs(target)
+    laid_out = LaidOut.of(target, request.channels_read)
+    cleaned, done = _from_raw(laid_out, laid_out.raw.copy(), request, measure, n_jobs)
     rows = list(range(len(request.names)))
-    estimate = np.zeros((len(rows), source.n_times))
-    cleaning = _cleaning(laid_out, request)
-    outcome = _run(cleaning, request, subtractor(estimate), measure, n_jobs)
-    original = ComputedRaw(source, partial(read_span, source, rows), rows)
-    removed = _loaded(original, np.negative(estimate, out=estimate))
-    laid_out.subtract(removed)
-    if not measure:
-        return epochs, None
-    notes = settable_annotations(source)
-    breaks = cleaning.walk.recording.breaks
-    return epochs, Subtraction(request, outcome, _loaded(original), removed, notes, breaks)
+    laid_out.subtract(request.names, _read_removed(laid_out.raw, cleaned, rows, 0, cleaned.n_times))
+    return target, done
 
 
 def progress_bar(label: str, total: int, unit: str) -> tqdm:
@@ -149,37 +144,32 @@ def check_n_jobs(n_jobs: int | None) -> None:
 
 
 def _from_raw(
-    raw: BaseRaw, request: Request, copy: bool, lazy: bool, measure: bool, n_jobs: int | None
+    inst: BaseRaw | LaidOut, target: BaseRaw | None, request: Request, measure: bool, n_jobs: int | None
 ) -> tuple[BaseRaw, Subtraction | None]:
-    channels = [raw.ch_names.index(name) for name in request.names]
-    cleaned = raw.copy() if copy else raw
-    if not lazy:
-        load(cleaned)
-    # Blocks overlap, so they must be read from samples that are not being changed.
-    source = readable(cleaned) if lazy else raw if copy and raw.preload else cleaned.copy()
-    cleaning = _cleaning(source, request)
+    """Take the heart of ``inst`` from a loaded copy of it, or with no ``target`` as the samples are read."""
+    source = inst.raw if isinstance(inst, LaidOut) else inst
+    channels = [source.ch_names.index(name) for name in request.names]
+    recording = recording_of(inst, request)
+    if request.learnt_nothing:
+        recording = replace(recording, marks=np.zeros(0, dtype=np.int64))
+    cleaning = Cleaning(plan_walk(recording, request.method, request.known), request.learnt_from or "")
 
     def take(row: int, span: slice, part: Floats) -> None:
-        if lazy:
-            return
-        for start, stop in copy_spans(span.start, span.stop):
-            samples = read_span(cleaned, [channels[row]], start, stop)
-            samples -= part[start - span.start : stop - span.start]
-            cleaned[[channels[row]], start:stop] = samples
+        if target is not None:
+            samples_of(target)[channels[row], span] -= part
 
     outcome = _run(cleaning, request, take, measure, n_jobs)
-    if lazy:
-        cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cleaning))
+    cleaned = ComputedRaw(source, partial(_read_cleaned, source, channels, cleaning)) if target is None else target
     if not measure:
         return cleaned, None
     original = ComputedRaw(source, partial(read_span, source, channels), channels)
-    removed = ComputedRaw(original, partial(_read_removed, source, cleaned.copy() if lazy else cleaned, channels))
-    if not lazy:
+    removed = ComputedRaw(
+        original, partial(_read_removed, source, cleaned if cleaned.preload else cleaned.copy(), channels)
+    )
+    if cleaned.preload:
         original = _loaded(original)
         removed = _loaded(removed)
-    notes = settable_annotations(source)
-    breaks = cleaning.walk.recording.breaks
-    return cleaned, Subtraction(request, outcome, original, removed, notes, breaks)
+    return cleaned, Subtraction(request, outcome, original, removed, settable_annotations(source), recording.breaks)
 
 
 def recording_of(inst: BaseRaw | LaidOut, request: Request) -> Recording:
@@ -192,16 +182,10 @@ def recording_of(inst: BaseRaw | LaidOut, request: Request) -> Recording:
     def part(names: list[str]) -> Recording:
         own = as_recording(raw, [raw.ch_names.index(name) for name in names], request.skip)
         own = inst.parted(own) if isinstance(inst, LaidOut) else own
-        return replace(own, sfreq=request.method.sfreq).held_if_small()
+        return replace(own, sfreq=request.method.sfreq)
 
     lead = replace(part([request.ecg_ch]), is_ecg=True) if request.ecg_ch else None
     return replace(part(request.names), marks=marks, lead=lead)
-
-
-def _cleaning(inst: BaseRaw | LaidOut, request: Request) -> Cleaning:
-    if request.learnt_nothing:
-        request = replace(request, given=np.zeros(0, dtype=np.int64))
-    return Cleaning(plan_walk(recording_of(inst, request), request.method, request.known), request.learnt_from or "")
 
 
 def _run(cleaning: Cleaning, request: Request, take: Any, measure: bool, n_jobs: int | None) -> Outcome:
@@ -231,8 +215,8 @@ def _read_removed(raw: BaseRaw, cleaned: BaseRaw, channels: list[int], start: in
     return np.subtract(before, after, out=np.zeros(before.shape), where=np.isfinite(before))
 
 
-def _loaded(raw: ComputedRaw, samples: Floats | None = None) -> BaseRaw:
-    """Its samples alone, or others, with no hold on the recordings that it is computed from."""
+def _loaded(raw: ComputedRaw) -> BaseRaw:
+    """Its samples alone, with no hold on the recordings that it is computed from."""
     with quiet():
-        loaded = mne.io.RawArray(raw.get_data() if samples is None else samples, raw.info, raw.first_samp)
+        loaded = mne.io.RawArray(raw.get_data(), raw.info, raw.first_samp)
     return loaded.set_annotations(settable_annotations(raw), emit_warning=False)

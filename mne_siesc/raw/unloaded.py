@@ -63,6 +63,11 @@ class SourcedRaw(BaseRaw):
         data[:] = samples if mult is None else mult @ (samples / source.calibrations[idx, None])
 
 
+def samples_of(raw: BaseRaw) -> Floats:
+    """The samples of a loaded Raw themselves. MNE's own ways to them copy, and cost more than a short cleaning."""
+    return raw._data
+
+
 def files_behind(raw: BaseRaw) -> tuple[Path, ...]:
     """Every file from which a Raw still reads its samples."""
     if raw.preload:
