@@ -63,6 +63,19 @@ def test_arrays(recording, method, wave):
     assert_only_finite_samples_changed(cancel_ecg(x, sfreq, method=method), x)
 
 
+@settings(max_examples=100, derandomize=True)
+@given(recordings(), st.floats(10, 600), st.floats(1.05, 30), st.booleans())
+def test_any_range_of_rates_is_met_or_refused_by_name(recording, slowest, ratio, expect_heart):
+    x, sfreq = recording
+    options = {"heart_rate": (slowest, slowest * ratio), "expect_heart": expect_heart, "verbose": "error"}
+    refusal = None
+    try:
+        assert_only_finite_samples_changed(clean_ecg_siesc(as_raw(x, sfreq), **options).get_data(), x)
+    except ValueError as problem:
+        refusal = str(problem)
+    assert refusal is None or "heart_rate" in refusal
+
+
 @given(
     recordings(),
     st.lists(st.tuples(shares, shares, st.sampled_from(["BAD", "edge", "BAD_ACQ_SKIP"])), max_size=4),

@@ -14,16 +14,16 @@ from ..model.timebase import TimeBase
 ERROR_SECONDS = 0.07
 # ...and may mark a beat of another shape this far from where we match it.
 REACH_SECONDS = 0.3
+# Among the waves near a mark, one gains the first for being a beat of the signal's own rhythm. One of the usual shape
+# loses the second for lying further off than the marks usually err.
 CHOSEN_NATS = 3.0
 FAR_NATS = 8.0
 # A wave with this much evidence is the beat, whatever a mark says of its time.
 CLEAR_NATS = 10.0
 # The offset between two clocks is the median over so many beats each way, once its trend is out.
 OFFSET_BEATS = 15
-# EMG is spikier than white noise, so a match is this many times less exact than its variance says.
+# EMG is spikier than white noise, so beside a mark a match is this many times less exact than its variance says.
 TIMING_CAUTION = 3.0
-# A lead that shows no beat for this long may have come off.
-SILENT_SECONDS = 2.5
 # Another device's clock may be out by this much.
 MOST_LAG_SECONDS = 10.0
 # A lag of whole beats is believed if it leaves under this share of the error that none does.
@@ -49,10 +49,7 @@ def agreement(marks: Floats, seen: Floats, base: TimeBase) -> float:
 
 
 def at_marks(marks: Floats, series: Series) -> Beats:
-    """A beat for each mark: the wave that was matched there, between its time and the mark's as each deserves.
-
-    Unless the marks are ``complete``, clear beats are added where there are none for a while.
-    """
+    """A beat for each mark: the wave that was matched there, between its time and the mark's as each deserves."""
     base = series.support.base
     seen = series.beats
     waves = series.candidates

@@ -63,7 +63,7 @@ def from_modes(slopes: Slopes, params: SIParams) -> Beats:
     """The modes of G** that look alike. As in the paper, each passes S1 and has its window L."""
     strengths = np.log1p(mode_contrast(slopes, params) ** 2)
     strength = strengths.sum(axis=0)
-    modes = peaks(strength, int(params.window / 2), np.log1p(params.threshold**2))
+    modes = peaks(strength, int(params.window / 2), 2 * np.log(np.hypot(1, params.threshold)))
     modes = modes[np.argsort(-strength[modes], kind="stable")]
     return lookalikes(whiten(slopes), modes, np.sqrt(strengths[:, modes].T))
 

@@ -1,8 +1,8 @@
 """The priors on how a source behaves over a whole block: a heart's, against those of other things with a rhythm.
 
 Steps, a tremor, discharges and tapping on an electrode may all keep a heart's time. Each feature below is a number that
-is small for a heart. Another source has it as small as a heart now and then, and otherwise much larger. So a feature can
-say little for a heart, however long the signal, and more against one.
+is small for a heart. Another source has it as small as a heart now and then, and otherwise much larger. So a feature
+can say little for a heart, however long the signal, and more against one.
 """
 
 from dataclasses import dataclass

@@ -45,13 +45,15 @@ def as_events(raw: BaseRaw, samples: Ints, event_id: int) -> Ints:
 def _annotated(raw: BaseRaw, picks: list[int], prefixes: Sequence[str]) -> Ints:
     if not len(raw.annotations):
         return spans.none()
-    annotations, names = raw.annotations, {raw.ch_names[pick] for pick in picks}
+    annotations = raw.annotations
+    names = {raw.ch_names[pick] for pick in picks}
     lowered = tuple(prefix.lower() for prefix in prefixes)
     applies = [
         description.lower().startswith(lowered) and (not channels or not names.isdisjoint(channels))
         for description, channels in zip(annotations.description, annotations.ch_names, strict=True)
     ]
     # Stored onsets include first_time, with or without a measurement date.
-    onsets, chosen = annotations.onset - raw.first_time, np.array(applies, dtype=bool)
+    onsets = annotations.onset - raw.first_time
+    chosen = np.array(applies, dtype=bool)
     seconds = np.column_stack([onsets, onsets + np.nan_to_num(annotations.duration)])[chosen]
     return spans.union(np.clip(np.rint(seconds * raw.info["sfreq"]), 0, raw.n_times))

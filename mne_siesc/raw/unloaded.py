@@ -31,7 +31,8 @@ from .._base.log import quiet
 
 # A slow channel is interpolated from this many of its samples on either side, under a Kaiser window of this shape.
 # Below 95 % of its highest frequency that is within 0.01 % of what MNE gives for the whole file.
-REACH, KAISER_BETA = 64, 9.0
+REACH = 64
+KAISER_BETA = 9.0
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,8 @@ def load(raw: BaseRaw) -> None:
     """Do what ``raw.load_data()`` is meant to."""
     with quiet():
         if not raw.preload and any(map(_has_slow_channels, raw._raw_extras)):
-            raw._data, raw.preload = readable(raw).get_data(), True
+            raw._data = readable(raw).get_data()
+            raw.preload = True
         raw.load_data()
 
 
@@ -180,7 +182,8 @@ class _MixedRates(BaseRaw):
     """Has MNE read each channel at its own rate, and brings the slow ones to that of the Raw."""
 
     def _read_segment_file(self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
-        extras, path = self._raw_extras[fi], self.filenames[fi]
+        extras = self._raw_extras[fi]
+        path = self.filenames[fi]
         channels = np.arange(len(extras["sel"]))[idx]
         if stop - start == extras["nsamples"]:
             samples = _read_as(extras["max_samp"], extras, path, channels, start, stop)
@@ -206,10 +209,14 @@ def _read_as(count: int, extras: dict[str, Any], path: Path, channels: Any, star
 def _read_slow(count: int, extras: dict[str, Any], path: Path, channels: Any, start: int, stop: int) -> Floats:
     """Interpolate channels that have ``count`` samples in a record. As in MNE, the file's end adjoins its start."""
     common = math.gcd(count, int(extras["max_samp"]))
-    down, up = count // common, int(extras["max_samp"]) // common
-    first, last = start // up, -(-stop // up)
-    length, parts = count * int(extras["n_records"]), []
-    at, end = first * down - REACH, last * down + REACH
+    down = count // common
+    up = int(extras["max_samp"]) // common
+    first = start // up
+    last = -(-stop // up)
+    length = count * int(extras["n_records"])
+    parts = []
+    at = first * down - REACH
+    end = last * down + REACH
     while at < end:
         size = min(end - at, length - at % length)
         parts.append(_read_as(count, extras, path, channels, at % length, at % length + size))

@@ -19,6 +19,12 @@ def rest_of(x, pace=ADULT):
     return hold_aside(Segment.filled(x[None].copy(), SFREQ), pace)
 
 
+def clocks_hz(x):
+    """The rate of the clock that is found first, if any is."""
+    period = clocks.find_period(spectrum.Spectrum.of(x, np.zeros((0, 2), dtype=int), SFREQ), ADULT.fastest / 60)
+    return (SFREQ / period,) if period else ()
+
+
 @pytest.mark.parametrize("kind", CLOCKED)
 def test_lines_and_clocks_are_held_aside(kind):
     x = mixed(truth(60))
@@ -40,8 +46,8 @@ def test_hum_that_starts_and_stops_at_once_spoils_nothing_beside_it(hertz, start
 
 
 def test_a_clock_is_named_by_its_rate():
-    rest = rest_of(pulses(np.arange(0.3, 59, 1 / 11.3)) + 0.1 * noise(len(SECONDS)))
-    assert rest.clocks_hz == pytest.approx((11.3,), abs=0.01)
+    x = pulses(np.arange(0.3, 59, 1 / 11.3)) + 0.1 * noise(len(SECONDS))
+    assert clocks_hz(x) == pytest.approx((11.3,), abs=0.01)
 
 
 @pytest.mark.parametrize("interval", [290, 400, 500, 857, 1000, 1900])
@@ -55,7 +61,8 @@ def test_a_heart_on_a_clock_is_not_touched(interval, spike):
 
 def test_a_mouse_is_a_clock_only_where_an_adult_is_expected():
     x = train(qrs(0.002), np.arange(500, 59_500, 100), 60_000) + 0.01 * noise(60_000)
-    assert rest_of(x).clocks_hz == pytest.approx((10,), abs=0.01)
+    assert clocks_hz(x) == pytest.approx((10,), abs=0.01)
+    assert rest_of(x).data.var() < 0.1 * x.var()
     assert_array_equal(rest_of(x, Pace(300, 800)).data[0], x)
 
 
@@ -96,7 +103,7 @@ def test_peak_heights():
 def test_the_aliases_of_an_implant_are_lines_and_no_slow_clock():
     implant = sum(tone(141.45 * k) for k in range(1, 25) if 100 < 141.45 * k % SFREQ < 900)
     rest = rest_of(implant + noise(len(SECONDS)))
-    assert rest.clocks_hz == ()
+    assert clocks_hz(implant + noise(len(SECONDS))) == ()
     assert rest.data.var() < 1.1
 
 

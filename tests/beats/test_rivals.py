@@ -160,8 +160,7 @@ def test_a_tall_t_wave_is_no_beat():
 @needs_data
 def test_seizures_are_left_alone():
     with pytest.warns(RuntimeWarning):
-        clips = np.load(DATA / "brain/seizures.npz")["counts"][::2] * 1.0
-        counts = [len(si_find_events(as_raw(x, 173.61, "eeg"), "eeg")) for x in clips]
+        counts = [len(find_beats(x, 173.61)) for x in np.load(DATA / "brain/seizures.npz")["counts"][::2]]
     assert counts == [0] * 25
 
 

@@ -7,13 +7,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import solve_toeplitz
 from scipy.special import lambertw, logsumexp
 
 from mne_siesc._base.pace import Pace
 from mne_siesc._base.peaks import peaks
-from mne_siesc.model import matching, rhythm, series
+from mne_siesc.model import intervals, matching, rhythm, series
+from mne_siesc.model.beats import Beats
 from mne_siesc.model.likeness import best_lags
+from mne_siesc.model.noise import QUIET, autoregressive, quiet_spectrum
 from mne_siesc.model.slopes import Support
+from mne_siesc.model.templates import STEADY_GAIN, Templates
 from mne_siesc.model.timebase import TimeBase
 
 from helpers import noise
@@ -143,6 +147,76 @@ def test_the_chain_sums_over_every_series_of_beats(n, seed, stretches):
     paths = [np.union1d(edges, beats[own]) for own in subsets(n)]
     twin = np.array([np.exp(weights[p].sum()) * likelihood_of_one_series(times[p], nodes[p], prior) for p in paths])
     _, leaving, scales = rhythm._pass(prior, times, nodes, weights, rhythm.FOLLOWING, prior.first)
-    chain = rhythm.Chain(prior, times, nodes, weights, beats, leaving, scales, rhythm.FOLLOWING)
+    chain = rhythm.Chain(prior, times, nodes, weights, beats, leaving, scales)
     assert chain.log_likelihood == pytest.approx(np.log(twin.sum()), abs=0.02)
     assert_allclose(chain.chances, [twin[[beat in p for p in paths]].sum() / twin.sum() for beat in beats], atol=0.02)
+
+
+@given(st.integers(3, 30), st.integers(0, 99))
+def test_quiet_spectrum(n_frames, seed):
+    frames = noise((n_frames, 32), seed).cumsum(axis=1) * np.exp(2 * noise((n_frames, 1), seed + 1))
+    powers = np.abs(np.fft.rfft(frames * np.hanning(32))) ** 2
+    spectrum = np.ones(17)
+    for turn in range(3):
+        levels = (powers / spectrum).mean(axis=1)
+        shares = np.minimum(QUIET * np.sort(levels)[n_frames // 4] / levels, 1) if turn == 2 else None
+        spectrum = np.average(powers / levels[:, None], axis=0, weights=shares)
+    found, level = quiet_spectrum(frames)
+    assert_allclose(found, spectrum)
+    assert np.sort(levels)[(n_frames - 1) // 2] * 0.999 < level < np.sort(levels)[n_frames // 2] * 1.001
+
+
+@given(st.integers(1, 20), st.integers(0, 99))
+def test_autoregressive(order, seed):
+    spectrum = np.exp(noise(65, seed))
+    correlation = np.fft.irfft(spectrum)[: order + 1]
+    taps = np.append(1, -solve_toeplitz(correlation[:-1], correlation[1:]))
+    assert_allclose(autoregressive(spectrum, order), taps / np.sqrt(taps @ correlation), atol=1e-8)
+
+
+@given(st.integers(4, 30), st.integers(0, 99))
+def test_templates(n_beats, seed):
+    beats = Beats.at(100.0 + 80 * np.arange(n_beats), np.arange(n_beats) % 2)
+    rows = 3 * noise((2, 20), seed)[beats.classes] + noise((n_beats, 20), seed + 1) * np.exp(noise((n_beats, 1)))
+    templates = Templates.fit(rows[None], beats, whole(3000))
+
+    energies = (rows**2).sum(axis=1)
+    least = np.sort(energies)[n_beats // 2] * 1e-4 / 20
+    for label in range(2):
+        own = beats.classes == label
+        powers = np.maximum(energies[own], np.sort(energies)[n_beats // 4]) / 20 + least
+        for _ in range(2):
+            shares = 1 / powers / (1 / powers).sum()
+            mean = shares @ rows[own]
+            gains = rows[own] @ mean / (mean @ mean)
+            rest = rows[own] - np.outer(np.clip(gains, 1 / STEADY_GAIN, STEADY_GAIN), mean)
+            powers = (rest**2).mean(axis=1) + least
+        assert_allclose(templates.means[label, 0], mean, atol=1e-8)
+        assert_allclose(templates.gains[own, 0], gains, atol=1e-8)
+        assert_allclose(templates.noise[own, 0], powers, rtol=1e-6)
+        assert_allclose(
+            templates.errors[label, 0], 20 * shares**2 @ powers / (1 - min(shares @ shares, 2 / 3)), rtol=1e-6
+        )
+
+
+def left_out(gaps, rate):
+    def density(own, width):
+        others = np.log(np.delete(gaps, own) + 1)
+        bells = np.exp(-0.5 * ((np.log(gaps[own] + 1) - others) / width) ** 2) / (np.sqrt(2 * np.pi) * width)
+        return (rate * np.exp(-rate * gaps[own]) + bells.sum() / (gaps[own] + 1)) / len(gaps)
+
+    return max(sum(np.log(density(own, width) + 1e-12) for own in range(len(gaps))) for width in intervals.BANDWIDTHS)
+
+
+@given(st.integers(4, 30), st.integers(0, 99))
+def test_timing(n_beats, seed):
+    classes = np.append([0, 1], noise(n_beats - 2, seed) > 0.5)
+    positions = np.cumsum(60 + 20 * classes + 3 * noise(n_beats, seed + 1))
+    counts = np.bincount(classes)
+    rate = n_beats / 3000
+    twin = np.log(counts[0] / 3000) - n_beats
+    for first, then in set(pairwise(classes)):
+        gaps = np.diff(positions)[(classes[:-1] == first) & (classes[1:] == then)]
+        chance = (len(gaps) - 1 + 2 * counts[then] / n_beats) / (np.sum(classes[:-1] == first) + 1)
+        twin += len(gaps) * np.log(chance) + left_out(gaps, rate) + rate * gaps.sum()
+    assert intervals.timing_log_likelihood(Beats.at(positions, classes), whole(3000)) == pytest.approx(twin)

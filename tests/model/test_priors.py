@@ -6,13 +6,13 @@ from benchmarks import learn_shape_prior
 from numpy.testing import assert_allclose
 
 from mne_siesc._base.pace import Pace
-from mne_siesc.model import habits, rhythm, shape
-from mne_siesc.model.heart import HeartShapes
+from mne_siesc.model import features, rhythm, shape
+from mne_siesc.model.heart import Heart, matched_window
 from mne_siesc.model.intervals import clock_log_ratio
 from mne_siesc.model.slopes import Support
 from mne_siesc.model.timebase import TimeBase
 
-from helpers import needs_data, noise, qrs
+from helpers import needs_data, noise
 
 BASE = TimeBase.of(Pace(30, 220), 250)
 MINUTE = np.ones((1, 15_000), dtype=bool)
@@ -70,7 +70,7 @@ def test_a_clock_is_told_from_a_steady_heart_and_in_bursts():
 
 
 def test_a_habit_says_little_for_a_heart_and_nothing_if_it_is_unknown():
-    habit = habits.BURST_LOCKING
+    habit = features.BURST_LOCKING
     assert 0.5 < habit.log_ratio(0, 0) < 2
     assert -6 < habit.log_ratio(100, 0) < -3
     assert habit.log_ratio(0, np.inf) == pytest.approx(0, abs=0.01)
@@ -78,10 +78,11 @@ def test_a_habit_says_little_for_a_heart_and_nothing_if_it_is_unknown():
 
 @pytest.mark.parametrize("sfreq", [200, 268.5, 400])
 def test_a_hearts_shapes_move_to_another_time_base(sfreq):
-    def slopes(rate):
-        return np.pad(np.gradient(qrs(0.015, rate)), 30)[None, None]
+    def template(base):
+        seconds = np.arange(-base.samples(0.34), base.samples(0.55)) / base.sfreq / 0.015
+        return ((1 - seconds**2) * np.exp(-(seconds**2) / 2))[None, None]
 
-    moved = HeartShapes(slopes(250), 250).on(TimeBase.of(Pace(30, 220), sfreq)).shapes
-    expected = slopes(sfreq)[0, 0]
-    excess = (len(expected) - moved.shape[2]) // 2
-    assert_allclose(moved[0, 0], expected[excess:-excess], atol=0.1 * expected.max())
+    other = TimeBase.of(Pace(30, 220), sfreq)
+    heart = Heart(BASE, template(BASE), np.ones((1, 1)), np.ones(1, dtype=int), 200.0, ((),))
+    expected = matched_window(np.diff(template(other), prepend=0), other)
+    assert_allclose(matched_window(heart.slopes(other), other), expected, atol=0.1 * expected.max())

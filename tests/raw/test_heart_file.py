@@ -2,6 +2,7 @@
 
 import json
 from copy import deepcopy
+from dataclasses import asdict
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from mne_siesc import learn_heart, read_heart
+from mne_siesc import SIParams, learn_heart, read_heart
 from mne_siesc.raw import heart_file
 
 from helpers import as_raw, error, mixed, truth
@@ -25,6 +26,10 @@ SPIKE = {"lag": -3, "before": 2, "mean": [0, 0, 1e-6, 0, 0, 0], "shapes": [[0, 1
 def changed(folder, place, *value):
     """The file with one value replaced, or with none given, deleted."""
     stored = json.loads(VERSION_1.read_text())
+    stored["version"] = 2
+    stored["channels"][0]["precisions"] = [1e3] * len(stored["channels"][0]["templates"])
+    stored["settings"]["params"] = asdict(SIParams())
+    del stored["slopes"]
     stored["channels"][0]["spikes"] = [deepcopy(SPIKE)]
     holder = reduce(getitem, place[:-1], stored)
     if value:
@@ -45,6 +50,17 @@ def places(value, above=()):
 
 def test_version_1_opens_and_cleans():
     assert error(read_heart(VERSION_1).apply(TRIAL).get_data(), SIMULATION.emg[:, 32_000:35_000]) < 0.1
+
+
+def test_version_1_is_saved_as_version_2_with_its_templates_and_counts_for_no_more_than_a_new_heart(tmp_path):
+    read_heart(VERSION_1).save(tmp_path / "heart.json")
+    old, new = (json.loads(path.read_text()) for path in (VERSION_1, tmp_path / "heart.json"))
+    assert (old["version"], new["version"]) == (1, 2)
+    assert all(new[key] == old[key] for key in ("sfreq", "ch_names", "settings"))
+    assert all(new["channels"][0][key] == old["channels"][0][key] for key in ("templates", "n_beats", "interval"))
+    learn_heart(as_raw(mixed(SIMULATION)[:30_000])).save(tmp_path / "now.json")
+    now = json.loads((tmp_path / "now.json").read_text())
+    assert 0.05 < new["channels"][0]["precisions"][0] / now["channels"][0]["precisions"][0] <= 1
 
 
 def test_a_heart_comes_back_the_same_and_replaces_no_file_unasked(tmp_path):
@@ -95,7 +111,8 @@ def test_other_files_are_refused(content, cause, tmp_path, monkeypatch):
         (("sfreq",), 1200, "its templates have"),
         (("settings", "heart_rate"), [220, 30], "reversed"),
         (("channels", 0, "templates", 0, 5), float("nan"), "templates are not finite"),
-        (("slopes", "values"), [[[0.0] * 91]] * 300, "its slopes have shape"),
+        (("channels", 0, "precisions"), [1.0] * 300, "its precisions do not fit"),
+        (("channels", 0, "templates"), [[0.0] * 91] * 300, "its templates have 91"),
         (("channels", 0, "spikes", 0, "before"), 99, "spikes do not fit"),
     ],
 )
@@ -105,7 +122,7 @@ def test_damage_is_named(place, value, cause, tmp_path):
 
 
 def test_any_damaged_value_is_refused_or_does_no_harm(tmp_path):
-    stored, refused = json.loads(changed(tmp_path, ("version",), 1).read_text()), []
+    stored, refused = json.loads(changed(tmp_path, ("version",), 2).read_text()), []
     values = [(), *((value,) for value in (None, True, "x", -1, 10**400, 1e300, float("nan"), [], {}, [[1]]))]
     for place in places(stored):
         for value in values:

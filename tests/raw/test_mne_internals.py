@@ -80,6 +80,11 @@ def test_data_holds_the_samples_once_preload_is_set(edf):
     assert_array_equal(edf.load_data().get_data(), 1)
 
 
+def test_data_is_what_get_data_copies_from(packed):
+    packed.load_data()._data[1] = 7
+    assert_array_equal(packed.get_data(1), 7)
+
+
 def test_orig_units_and_the_units_in_raw_extras_which_read_picks_index(edf):
     edf.pick(["Flow", "EMG"])
     assert edf._raw_extras[0]["units"][edf._read_picks[0]].tolist() == [1, 1e-6]

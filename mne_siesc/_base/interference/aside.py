@@ -40,7 +40,7 @@ def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Flo
     trains: list[Floats] = []
     while len(periods) < MAX_CLOCKS and (period := find_period(spectrum, fastest_hz)):
         if not periods and len(hertz := _other_lines(spectrum, fastest_hz, sfreq / period)):
-            x = x - (estimate_lines(x, missing, hertz, sfreq, LINE_PASSES[0][0]))
+            x = x - estimate_lines(x, missing, hertz, sfreq, LINE_PASSES[0][0])
         periods.append(period)
         trains.append(np.zeros(len(x)))
         # A train was blurred by those not yet found, so each is estimated afresh after the new one.
@@ -54,7 +54,7 @@ def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Flo
         hertz = spectrum.peaks(fastest_hz, height)[0]
         if not len(hertz):
             break
-        x = x - (estimate_lines(x, missing, hertz, sfreq, reach_seconds))
+        x = x - estimate_lines(x, missing, hertz, sfreq, reach_seconds)
         draw_lines(x, missing)
         spectrum = spectrum.again(x)
     return x
