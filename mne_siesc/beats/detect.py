@@ -6,14 +6,16 @@ import numpy as np
 
 from .._base import spans
 from .._base.arrays import Floats, Ints
+from .._base.gaps import bridged
 from .._base.noise import median
 from .._base.recording import Segment
 from ..model.beats import Beats, nearest
 from ..model.likeness import Pairing
 from ..model.matching import Candidates
 from ..model.series import Series
-from ..model.slopes import Slopes, Support, take_slopes
+from ..model.slopes import Slopes, take_slopes
 from ..model.templates import centred
+from ..model.timebase import TimeBase
 from ..model.unmixing import MOST_COMPONENTS, unmix
 from ..scalespace.params import resolve_params
 from .assign import assign
@@ -78,7 +80,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
         channels,
         log_odds + min(prior.log_odds, CONFIRMED_NATS),
         others,
-        _lapses(beats.positions, channels.support) * base.factor,
+        _lapses(beats.positions, segment, base),
         unlike=bool(recall and series and recall.likeness(beats) < ALIKE),
     )
 
@@ -120,14 +122,15 @@ def _named(channels: Slopes, beats: Beats, recall: Recall | None, shows: bool) -
     return beats
 
 
-def _lapses(positions: Floats, support: Support) -> Ints:
-    """The long stretches of signal between some beats."""
-    base = support.base
+def _lapses(positions: Floats, segment: Segment, base: TimeBase) -> Ints:
+    """The long stretches between some beats that were recorded, if only as hum, in samples of the segment."""
     usual = min(median(np.diff(positions, append=np.inf)), base.longest)
-    beating = np.repeat(positions.astype(np.int64), 2)
-    unseen = spans.runs(~(support.anywhere & support.trusted))
-    between = spans.between(spans.union(np.append(beating, unseen)), 0, len(support.trusted))
-    return between[between[:, 1] - between[:, 0] > max(LAPSE_INTERVALS * usual, base.samples(LAPSE_SECONDS))]
+    longest = base.factor * max(LAPSE_INTERVALS * usual, base.samples(LAPSE_SECONDS))
+    beating = np.repeat((base.factor * positions).astype(np.int64), 2)
+    missing = min(segment.missing, key=spans.total)
+    unseen = np.concatenate([missing[~bridged(missing, segment.sfreq)], segment.suspect])
+    between = spans.between(spans.union(np.append(beating, unseen)), 0, segment.data.shape[1])
+    return between[between[:, 1] - between[:, 0] > longest]
 
 
 def _other(source: Source, judge: Judge) -> OtherSource:

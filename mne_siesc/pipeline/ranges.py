@@ -17,8 +17,9 @@ EXCERPT_SECONDS = 20.0
 MOST_NATS = 8.0
 # The ranges that are offered when a slower one shows no heart: a rat's or a mouse's, and a rabbit's.
 FASTER = ((250, 800), (120, 400))
-# They are offered from these log-odds on, in one excerpt of so many channels.
+# They are offered from these log-odds on, in so many excerpts of so many channels.
 OFFERED_NATS = 3.0
+PROBED_EXCERPTS = 3
 PROBED_CHANNELS = 4
 
 
@@ -41,7 +42,7 @@ def faster_heart(recording: Recording, pace: Pace) -> tuple[int, int] | None:
     )
     for rates in FASTER:
         faster = Pace.shown_at(rates, recording.sfreq)
-        if faster and faster.fastest > pace.fastest and evidence(few, faster, 1) > OFFERED_NATS:
+        if faster and faster.fastest > pace.fastest and evidence(few, faster, PROBED_EXCERPTS) > OFFERED_NATS:
             return rates
     return None
 

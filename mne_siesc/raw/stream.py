@@ -116,7 +116,7 @@ class StreamingCanceller:
 
     @property
     def heart(self) -> HeartModel | None:
-        """The heart that was given, plus all that the stream has learnt: to save or to start another stream with. It outlasts `flush`."""
+        """The heart that was given, plus all that the stream has learnt. It can be saved, and outlasts `flush`."""
         latest = self._pooled_heart
         return None if latest is None else heart_model(self._request, latest, "a stream")
 

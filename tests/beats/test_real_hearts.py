@@ -142,4 +142,5 @@ def test_a_heart_that_vanishes_under_hum_is_warned_of():
     x = mixed(truth(60))
     x[15_000:35_000] = np.ptp(x) * np.clip(5 * np.sin(2 * np.pi * 50 * SECONDS[:20_000]), -3, 3)
     with pytest.warns(RuntimeWarning, match="The electrode may have come off"):
-        cancel_ecg(x, SFREQ)
+        cleaned = cancel_ecg(x, SFREQ)
+    assert error(cleaned, truth(60).emg, np.r_[:15_000, 35_000:60_000]) < 0.03

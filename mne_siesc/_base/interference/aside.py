@@ -6,7 +6,8 @@ import numpy as np
 
 from .. import spans
 from ..arrays import Floats, Ints
-from ..gaps import draw_lines
+from ..gaps import LONG_FLAT_SECONDS, draw_lines
+from ..noise import median
 from ..pace import Pace
 from ..recording import Segment
 from .clocks import FEWEST_HARMONICS, estimate_train, find_period
@@ -17,17 +18,32 @@ MAX_CLOCKS = 3
 # Lines are followed over so many seconds each way, and then more closely if they still stand so many times above
 # their surroundings. The closer they are followed the more of the heart goes with them, so the more it takes.
 LINE_PASSES = ((3.0, 6.0), (1.0, 10.0), (0.35, 15.0), (0.2, 25.0))
+# Over frames of this length, an electrode that is off has this many times less signal, and its square more hum.
+OFF_FRAME_SECONDS = 0.1
+OFF_RATIO = 10.0
 
 
 def hold_aside(segment: Segment, pace: Pace) -> Segment:
     """A segment less its lines, and less the trains on a clock faster than any heart. The input is not changed."""
     data = segment.data
+    gaps = list(segment.gaps)
     for channel, x in enumerate(segment.data):
-        rest = _rest(x, segment.missing[channel], segment.gaps[channel], segment.sfreq, pace)
+        rest = _rest(x, segment.missing[channel], gaps[channel], segment.sfreq, pace)
         if rest is not x:
             data = data.copy() if data is segment.data else data
             data[channel] = rest
-    return replace(segment, data=data)
+            gaps[channel] = spans.union(np.concatenate([gaps[channel], _come_off(x - rest, rest, segment.sfreq)]))
+    return replace(segment, data=data, gaps=gaps)
+
+
+def _come_off(held: Floats, rest: Floats, sfreq: float) -> Ints:
+    """The spans in which an electrode was off: it gained hum, and lost the body's signal."""
+    frame = round(OFF_FRAME_SECONDS * sfreq)
+    starts = np.arange(0, len(rest) - 1, frame)
+    hum, signal = (np.add.reduceat(np.diff(x) ** 2, starts) for x in (held, rest))
+    humming = hum > OFF_RATIO**2 * np.quantile(hum, 0.1)
+    off = frame * spans.runs(humming & (OFF_RATIO * signal < median(signal[~humming])))
+    return np.minimum(off[off[:, 1] - off[:, 0] > LONG_FLAT_SECONDS * sfreq], len(rest))
 
 
 def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Floats:
