@@ -10,7 +10,7 @@ from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
 from .decide import Judge
 from .grouping import as_one_series, group_shapes, is_part_of
-from .propose import MODES_SECONDS, clearest_start, from_modes, from_pulses, is_regular, lookalikes
+from .propose import MODES_SECONDS, clearest_start, from_energy, from_modes, from_pulses, is_regular, lookalikes
 from .source import MIN_MEMBERS, Source, follow
 
 # Each turn adds at most one shape.
@@ -89,6 +89,8 @@ def _proposals(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Bea
     if slopes.n_times < 2 * length:
         yield seeds.shifted(start)
         yield from guesses
+        if not is_regular(seeds) and is_regular(seeds := from_energy(opening)):
+            yield seeds.shifted(start)
         yield from_pulses(slopes)
         return
     if is_regular(seeds):

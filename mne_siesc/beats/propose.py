@@ -31,6 +31,8 @@ MOST_CREST = 7.0
 # A mode of G** may lie this far from the middle of its QRS, and two on waves of one shape this far apart on it.
 MODE_SLACK_SECONDS = 0.08
 WAVE_SLACK_SECONDS = 0.05
+# A wave is loud with this many times the median energy.
+LOUD = 3.0
 # So many waves are tried as the model of the others, each against so many.
 N_EXEMPLARS = 12
 N_WITNESSES = 48
@@ -66,6 +68,15 @@ def from_modes(slopes: Slopes, params: SIParams) -> Beats:
     modes = peaks(strength, int(params.window / 2), 2 * np.log(np.hypot(1, params.threshold)))
     modes = modes[np.argsort(-strength[modes], kind="stable")]
     return lookalikes(whiten(slopes), modes, np.sqrt(strengths[:, modes].T))
+
+
+def from_energy(slopes: Slopes) -> Beats:
+    """For a QRS with nothing at the scales of G**, as a newborn's behind a high-pass: the loud waves that look alike."""
+    white = whiten(slopes)
+    energy = smooth((white.signal**2).sum(axis=0), slopes.base.samples(WAVE_SLACK_SECONDS))
+    places = peaks(energy, int(slopes.base.refractory / 2), LOUD * median(energy))
+    places = places[np.argsort(-energy[places], kind="stable")]
+    return lookalikes(white, places, np.ones((len(places), len(white.signal))))
 
 
 def is_regular(seeds: Beats) -> bool:

@@ -103,6 +103,7 @@ def _score_timing(positions: Floats, classes: Ints, counts: Ints, whole: Bools, 
     for wave in range(len(positions)):
         if wave == 0 or not whole[wave - 1]:
             total += np.log(counts[classes[wave]] / n_times)
+    every = (positions[1:] - positions[:-1])[whole]
     intervals = np.empty(len(positions))
     for first in range(len(counts)):
         for then in range(len(counts)):
@@ -114,28 +115,38 @@ def _score_timing(positions: Floats, classes: Ints, counts: Ints, whole: Bools, 
                     n_firsts += 1
             if n_pairs:
                 total += n_pairs * np.log((n_pairs - 1 + 2 * counts[then] / len(positions)) / (n_firsts + 1))
-                total += _score_left_out(intervals[:n_pairs], rate) + rate * intervals[:n_pairs].sum()
+                total += _score_left_out(intervals[:n_pairs], every, rate) + rate * intervals[:n_pairs].sum()
     return total
 
 
 @kernel
-def _score_left_out(intervals: Floats, rate: float) -> float:
-    # Each interval under a kernel density of the others, in which chance at `rate` counts as one more.
-    step = len(intervals) // MOST_NEIGHBOURS + 1
-    logs = np.empty(len(intervals))
-    for own in range(len(intervals)):
-        logs[own] = np.log(intervals[own] + 1)
+def _score_left_out(intervals: Floats, every: Floats, rate: float) -> float:
+    # Each interval under a kernel density of the others. Chance at `rate` counts as one more, and so do the intervals
+    # between any classes: a heart whose shape changes once goes on at its rate.
+    logs = np.log(intervals + 1)
+    every = np.log(every + 1)
+    others = min(len(intervals) - 1, MOST_NEIGHBOURS)
     best = -np.inf
     for width in BANDWIDTHS:
         total = 0.0
         for own in range(len(intervals)):
-            density = rate * np.exp(-rate * intervals[own])
-            count = 1
-            for other in range(0, len(intervals), step):
-                if other != own:
-                    bell = np.exp(-0.5 * ((logs[own] - logs[other]) / width) ** 2)
-                    density += bell / (np.sqrt(2 * np.pi) * width * (intervals[own] + 1))
-                    count += 1
-            total += np.log(density / count + 1e-12)
+            alike = others * _mean_bell(logs[own], logs, width) + _mean_bell(logs[own], every, width)
+            density = rate * np.exp(-rate * intervals[own]) + alike / (intervals[own] + 1)
+            total += np.log(density / (others + 2) + 1e-12)
         best = max(best, total)
     return best
+
+
+@kernel
+def _mean_bell(value: float, values: Floats, width: float) -> float:
+    # The kernel density at a value, from up to `MOST_NEIGHBOURS` of some values less the first that equals it.
+    total = 0.0
+    count = 0
+    left_out = False
+    for other in range(0, len(values), len(values) // MOST_NEIGHBOURS + 1):
+        if values[other] == value and not left_out:
+            left_out = True
+        else:
+            total += np.exp(-0.5 * ((value - values[other]) / width) ** 2)
+            count += 1
+    return total / (np.sqrt(2 * np.pi) * width * max(count, 1))

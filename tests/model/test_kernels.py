@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_toeplitz
 from scipy.special import lambertw, logsumexp
+from scipy.stats import norm
 
 from mne_siesc._base.pace import Pace
 from mne_siesc._base.peaks import peaks
@@ -199,13 +200,13 @@ def test_templates(n_beats, seed):
         )
 
 
-def left_out(gaps, rate):
-    def density(own, width):
-        others = np.log(np.delete(gaps, own) + 1)
-        bells = np.exp(-0.5 * ((np.log(gaps[own] + 1) - others) / width) ** 2) / (np.sqrt(2 * np.pi) * width)
-        return (rate * np.exp(-rate * gaps[own]) + bells.sum() / (gaps[own] + 1)) / len(gaps)
+def left_out(gaps, every, rate):
+    def density(gap, width):
+        bells = norm.pdf(np.log(gap + 1), np.log(every + 1), width) / (gap + 1)
+        own = np.isin(every, gaps) & (every != gap)
+        return (rate * np.exp(-rate * gap) + bells[own].sum() + bells[every != gap].mean()) / (len(gaps) + 1)
 
-    return max(sum(np.log(density(own, width) + 1e-12) for own in range(len(gaps))) for width in intervals.BANDWIDTHS)
+    return max(sum(np.log(density(gap, width) + 1e-12) for gap in gaps) for width in intervals.BANDWIDTHS)
 
 
 @given(st.integers(4, 30), st.integers(0, 99))
@@ -218,5 +219,5 @@ def test_timing(n_beats, seed):
     for first, then in set(pairwise(classes)):
         gaps = np.diff(positions)[(classes[:-1] == first) & (classes[1:] == then)]
         chance = (len(gaps) - 1 + 2 * counts[then] / n_beats) / (np.sum(classes[:-1] == first) + 1)
-        twin += len(gaps) * np.log(chance) + left_out(gaps, rate) + rate * gaps.sum()
+        twin += len(gaps) * np.log(chance) + left_out(gaps, np.diff(positions), rate) + rate * gaps.sum()
     assert intervals.timing_log_likelihood(Beats.at(positions, classes), whole(3000)) == pytest.approx(twin)
