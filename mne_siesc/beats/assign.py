@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..model.beats import Beats
+from ..model.beats import Beats, nearest
 from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
 from .decide import Judge
@@ -32,9 +32,11 @@ def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats])
     steers where to look next. ``guesses`` are followed beside our own first proposals.
     """
     sources: list[Source] = []
+    tried = Beats.none()
     for _ in range(MAX_TURNS):
         best = judge(sources[0]) if sources else -np.inf
-        found = _follow_unexplained(slopes, sources) if sources else None
+        seeds = _alike_unexplained(sources[0], tried) if sources else Beats.none()
+        found = follow(_rest(slopes, sources), seeds) if len(seeds) >= MIN_MEMBERS else None
         if best <= LIKELY_NATS and not (found and found.distinct):
             found = _follow_proposals(_rest(slopes, sources), params, judge, [] if sources else guesses)
             if found and best > 0 and is_part_of(found, sources[0]):
@@ -43,23 +45,28 @@ def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats])
             break
         if not found.distinct:
             return _ranked([*sources, found], judge) if best <= LIKELY_NATS else sources
+        before = _n_shapes(sources)
         sources = _ranked(_refit(slopes, [*sources, found]) if sources else [found], judge)
         if not sources:
             break
+        if _n_shapes(sources) <= before:
+            tried = Beats.merged(tried, seeds)
     return sources
+
+
+def _n_shapes(sources: list[Source]) -> int:
+    return sum(source.beats.n_classes for source in sources)
 
 
 def _rest(slopes: Slopes, sources: list[Source]) -> Slopes:
     return reduce(Slopes.without, (source.waves for source in sources), slopes)
 
 
-def _follow_unexplained(slopes: Slopes, sources: list[Source]) -> Source | None:
-    """The source of the waves that look alike among those that the likeliest heart leaves."""
-    left = sources[0].unexplained
-    if len(left.places) < MIN_MEMBERS:
-        return None
-    seeds = lookalikes(left.white, left.places, np.tile(np.sqrt(left.shares), (len(left.places), 1)))
-    return follow(_rest(slopes, sources), seeds) if len(seeds) >= MIN_MEMBERS else None
+def _alike_unexplained(heart: Source, tried: Beats) -> Beats:
+    """The waves that look alike among those that a heart leaves, but for those ``tried`` in vain."""
+    left = heart.unexplained
+    places = left.places[nearest(left.places.astype(float), tried.positions)[1] > left.white.base.before]
+    return lookalikes(left.white, places, np.tile(np.sqrt(left.shares), (len(places), 1)))
 
 
 def _follow_proposals(rest: Slopes, params: SIParams, judge: Judge, guesses: list[Beats]) -> Source | None:

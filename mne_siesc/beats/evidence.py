@@ -11,6 +11,8 @@ from .source import Source
 
 # This share of hearts has a shape that the prior does not know.
 ODD_HEARTS = 0.04
+# As other shapes grow common, the commonest may be a ventricular beat: up to this much more often.
+ECTOPIC_HEARTS = 0.5
 # This share of other sources has a QRS's shape.
 QRS_LIKE = 0.2
 # What it costs to be as broad as an epileptic discharge, or as brief as a tick.
@@ -58,7 +60,8 @@ def over_clock(source: Source) -> float:
 def shape_log_ratio(source: Source) -> float:
     """The mean cycle under the prior on heartbeats, against that on any brief wave. Either may have the other's."""
     like_qrs = source.shape.heart - source.shape.other
-    return float(np.logaddexp(like_qrs, np.log(ODD_HEARTS)) - np.logaddexp(like_qrs + np.log(QRS_LIKE), 0))
+    odd = ODD_HEARTS + ECTOPIC_HEARTS * (1 - source.beats.counts[0] / len(source.beats))
+    return float(np.logaddexp(like_qrs, np.log(odd)) - np.logaddexp(like_qrs + np.log(QRS_LIKE), 0))
 
 
 def width_log_ratio(source: Source) -> float:

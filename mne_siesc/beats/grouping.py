@@ -1,7 +1,5 @@
 """Which shapes belong to one heart, judged by their times alone, and which of its classes are one shape."""
 
-from itertools import combinations
-
 import numpy as np
 
 from ..model.beats import Beats, gaps_around, nearest
@@ -13,7 +11,7 @@ from ..model.templates import Templates
 from .source import Source
 
 # Two shapes are one source's if their times are this many nats likelier together.
-JOINING_NATS = 2.0
+JOINING_NATS = 1.0
 # A source is locked to another's cycle from this mean resultant of its phases, beyond what chance gives so few.
 LOCKED = 0.35
 # A few early beats come very early. If this share of a shape's waves does, they are no beats.
@@ -26,17 +24,21 @@ TWIN_SECONDS = 0.03
 
 
 def group_shapes(members: list[Beats], support: Support) -> list[list[int]]:
-    """The indices of the shapes in each group. Two groups are joined for as long as that makes their times likelier."""
-    groups = [[index] for index in range(len(members))]
-    while len(groups) > 1:
-        series = [as_one_series([members[index] for index in group], support) for group in groups]
-        pairs = [
-            (a, b) for a, b in combinations(range(len(groups)), 2) if _one_ventricle(series[a], series[b], support)
-        ]
-        gain, a, b = max(((_dependence(series[a], series[b], support), a, b) for a, b in pairs), default=(0, 0, 0))
-        if gain < JOINING_NATS:
-            break
-        groups[a] = sorted(groups[a] + groups.pop(b))
+    """The indices of the shapes in each group. The first shape gathers all that make its times likelier, and so on.
+
+    So a heart has first call on a shape, though its own T waves keep the same time.
+    """
+    groups = []
+    free = list(range(len(members)))
+    while free:
+        group = [free.pop(0)]
+        while free:
+            series = as_one_series([members[index] for index in sorted(group)], support)
+            gains = [_dependence(series, members[index], support) for index in free]
+            if max(gains) < JOINING_NATS:
+                break
+            group.append(free.pop(int(np.argmax(gains))))
+        groups.append(sorted(group))
     return groups
 
 
@@ -84,6 +86,8 @@ def _one_ventricle(first: Beats, second: Beats, support: Support) -> bool:
 
 def _dependence(first: Beats, second: Beats, support: Support) -> float:
     """How many nats likelier the times of two series are as one than apart."""
+    if not _one_ventricle(first, second, support):
+        return -np.inf
     apart = timing_log_likelihood(first, support) + timing_log_likelihood(second, support)
     together = timing_log_likelihood(as_one_series([first, second], support), support)
     return together + coincidence_log_likelihood(first, second, support.base.samples(SAME_WAVE_SECONDS)) - apart

@@ -31,6 +31,9 @@ SEEN = 0.2
 ENOUGH_BEATS = 64
 # The steepest part of a mean cycle lies within this time of its waves.
 SLACK_SECONDS = 0.06
+# With intervals under this a heart may be a newborn's, whose waves last this share of an adult's.
+NEWBORN_SECONDS = 0.42
+NEWBORN_SCALE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,10 @@ class Source:
         cycle = np.average(cut(self.slopes.data[self.channel], starts, length), axis=0, weights=1 / noise)
         middle = before - slack + steepest(cycle[None, before - slack : before + slack], base)
         error = len(sample) / (len(sample) - 1) / (1 / noise).sum()
-        return weigh_shape(cycle, middle, self.white.whiteners[self.channel], error, base)
+        is_fast = self.usual_interval < base.samples(NEWBORN_SECONDS)
+        ages = [base, replace(base, sfreq=base.sfreq * NEWBORN_SCALE)] if is_fast else [base]
+        weighed = [weigh_shape(cycle, middle, self.white.whiteners[self.channel], error, age) for age in ages]
+        return max(weighed, key=lambda one: one.heart - one.other)
 
     def seen(self, label: int) -> Beats:
         """The waves of a class that show by themselves, and are not there only because the rhythm has room."""
