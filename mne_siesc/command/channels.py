@@ -14,8 +14,11 @@ from ..files.signals.labels import tells_of_motion
 from ..files.signals.readings import is_slower_sensor
 from ..raw.picks import described, kinds_of, picked_names
 from .arguments import PROGRAM, Mistake
+from .patterns import muscles_by
 
 ALL = "all"
+ECG = re.compile("E[CK]G|(?<![A-Za-z])(?i:e[ck]g)")  # but not PecGroup
+ONLY_IF_NAMED = "A trigger, a bad channel and one whose name says ECG are picked only by name."
 JUDGED_SAMPLES = 20_000  # from the middle of a channel
 
 
@@ -25,15 +28,27 @@ def choose(opened: Opened, picks: list[str] | None, ecg_ch: str | None, source: 
     if ecg_ch is not None and ecg_ch not in kinds:
         raise Mistake(f"--ecg-ch must be the name of one channel, got {ecg_ch!r}. The channels are {_all(opened)}.")
     bads = {name for raw in opened.raws for name in raw.info["bads"]}
-    good = {name: kind for name, kind in kinds.items() if name not in bads}
+    muscles = muscles_of(opened, picks)
+    # A pick that says ECG names such channels.
+    spares_leads = not any(_says_ecg(pick) for pick in picks or () if pick not in kinds)
+    leads = [name for name in kinds if spares_leads and _says_ecg(muscles.get(name, name))]
+    good = {name: kind for name, kind in kinds.items() if kind != "stim" and name not in {*bads, *leads}}
     if picks is None:
         names = _by_default(opened, good, ecg_ch, source)
     else:
-        found = ([pick] if pick in kinds else _of_kind(opened, good, pick) for pick in picks)
+        found = ([pick] if pick in kinds else _fitting(opened, good, pick) for pick in picks)
         names = list(dict.fromkeys(name for some in found for name in some))
     if len(names) > 1 and ecg_ch not in (picks or ()):
         names = [name for name in names if name != ecg_ch]
     return names
+
+
+def muscles_of(opened: Opened, picks: list[str] | None) -> dict[str, str]:
+    """The name that a channel goes by across files, for those that a pattern picks."""
+    names = [name for raw in opened.raws for name in raw.ch_names]
+    return {
+        name: muscle for pick in picks or () if pick not in names for name, muscle in muscles_by(pick, names).items()
+    }
 
 
 def by_rate(opened: Opened, names: list[str], heart_rate: tuple[float, float]) -> list[tuple[BaseRaw, list[str]]]:
@@ -54,32 +69,35 @@ def by_rate(opened: Opened, names: list[str], heart_rate: tuple[float, float]) -
     return groups
 
 
+def _says_ecg(name: str) -> bool:
+    return bool(ECG.search(name))
+
+
 def _by_default(opened: Opened, good: dict[str, str], ecg_ch: str | None, source: str) -> list[str]:
-    signals = [name for name, kind in good.items() if kind != "stim"]
-    marked = [name for name in signals if good[name] == "emg"]
-    named = [name for name in signals if re.search(NAMES["emg"], name, re.IGNORECASE)]
-    named = [name for name in named if not tells_of_motion(name)]
-    others = [name for name in signals if name != ecg_ch] or signals
+    marked = [name for name in good if good[name] == "emg"]
+    named = [name for name in good if re.search(NAMES["emg"], name, re.IGNORECASE) and not tells_of_motion(name)]
+    others = [name for name in good if name != ecg_ch] or list(good)
     if names := marked or named or others * (len(others) == 1):
         return names
     if others and not opened.named:
         return _without_slower_sensors(opened, others)
     raise Mistake(
-        f"No EMG channel among {_all(opened)}. Pass --picks and their names, or clean them all: "
+        f"No EMG channel among {_all(opened)}. {ONLY_IF_NAMED} Pass --picks and their names, or clean them all: "
         f"{PROGRAM} {shlex.quote(source)} --picks {ALL}"
     )
 
 
-def _of_kind(opened: Opened, good: dict[str, str], pick: str) -> list[str]:
+def _fitting(opened: Opened, good: dict[str, str], pick: str) -> list[str]:
+    """The good channels that a type, a pattern or ``all`` means."""
     if pick == ALL:
-        names = _without_slower_sensors(opened, [name for name, kind in good.items() if kind != "stim"])
+        names = _without_slower_sensors(opened, list(good))
     else:
         names = [name for raw in opened.raws for name in _of_mne_kind(raw, pick) if name in good]
-    if names:
+    if names := names or list(muscles_by(pick, good)):
         return names
     near = difflib.get_close_matches(pick, [name for raw in opened.raws for name in raw.ch_names], 1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    raise Mistake(f"--picks {pick!r} does not fit the channels {_all(opened)}.{hint}")
+    raise Mistake(f"--picks {pick!r} does not fit the channels {_all(opened)}.{hint} {ONLY_IF_NAMED}")
 
 
 def _without_slower_sensors(opened: Opened, names: list[str]) -> list[str]:

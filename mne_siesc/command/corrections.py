@@ -8,16 +8,14 @@ from pathlib import Path
 from .arguments import Mistake
 from .job import Job
 from .naming import report_stems
-from .onsets import WORKBOOKS
+from .onsets import TABLE_SUFFIXES
 from .paths import absolute, output_names, stem_of
 from .provenance import follow_moves
 from .table import TABLE_NAME, Table, from_cell
 
-TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".tab", *WORKBOOKS)
 
-
-def with_tables(jobs: list[Job], beats_from: Path | None, stems: list[str]) -> list[Job]:
-    """Give each job its table, from a file or a folder. ``stems`` start the names that ``--beats`` gives the tables."""
+def with_tables(jobs: list[Job], beats_from: Path | None) -> list[Job]:
+    """Give each job its table, from a file or a folder."""
     if beats_from is None:
         return jobs
     if not beats_from.is_dir():
@@ -26,10 +24,12 @@ def with_tables(jobs: list[Job], beats_from: Path | None, stems: list[str]) -> l
     for path in sorted(folder.rglob("*") if jobs[0].bids_root else folder.iterdir()):
         if path.suffix.lower() in TABLE_SUFFIXES:
             tables[path.stem].append(path)
-    earlier, found = _stems_on_record(folder, [absolute(job.source) for job in jobs]), []
-    for job, stem in zip(jobs, stems, strict=True):
-        if job.bids_root:
-            own = [stem.rpartition("_")[0]]
+    earlier = _stems_on_record(folder, [absolute(job.source) for job in jobs])
+    found = []
+    for job in jobs:
+        stem = job.own_table.name.removesuffix("_events.tsv")
+        if job.bids_root:  # that of a review, or else the sidecar
+            own = [stem, stem.rpartition("_")[0]]
         elif absolute(job.source) in earlier:
             own = [earlier[absolute(job.source)]]
         else:
@@ -37,8 +37,8 @@ def with_tables(jobs: list[Job], beats_from: Path | None, stems: list[str]) -> l
             own = [name for name in (stem, *default) if name not in earlier.values()]
         found.append(next(filter(None, (tables[f"{name}_events"] for name in own)), []))
     if not any(found):
-        example = stems[0].rpartition("_")[0] if jobs[0].bids_root else stems[0]
-        raise Mistake(f"{beats_from} has no table of beats for these files, such as {example}_events.tsv.")
+        example = jobs[0].own_table.name.replace("_emg_events", "_events")
+        raise Mistake(f"{beats_from} has no table of beats for these files, such as {example}.")
     for job in (job for job, own in zip(jobs, found, strict=True) if not own):
         print(f"{job.source}: no table in {beats_from}, so its beats are found as usual")
     return [_with_table(job, own) for job, own in zip(jobs, found, strict=True)]
@@ -60,9 +60,9 @@ def _with_table(job: Job, tables: list[Path]) -> Job:
         raise Mistake(f"Both {tables[0]} and {tables[1]} hold beats of {job.source}. Remove the one that is not meant.")
     (table,) = tables
     is_beside_output = table.resolve().parent == job.output.resolve().parent
-    if job.bids_root and is_beside_output:
+    if job.bids_root and is_beside_output and table.stem != job.own_table.stem:
         raise Mistake(f"{table} would be replaced. Copy the edited tables to a folder of their own, and pass that.")
-    is_its_own = job.beats is not None and is_beside_output and table.stem == job.beats.stem
+    is_its_own = is_beside_output and table.stem == job.own_table.stem
     return replace(job, beats=None if is_its_own else job.beats, options=replace(job.options, beats_from=table))
 
 

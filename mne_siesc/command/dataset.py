@@ -8,11 +8,12 @@ from ..files.bids.derivative import GENERATOR, PURPOSE, dataset_description, is_
 from ..files.bids.sidecars import DESCRIPTION, Tsv, merged_json, sidecars_of, write_json
 from ..files.edf_layout import WIDTHS
 from .arguments import Mistake
+from .measures import MEASURES_NAME
 from .printing import print_warning
 from .table import TABLE_NAME, Table
 from .writing import written_whole
 
-NO_PART_OF_BIDS = (TABLE_NAME, "*.html", "*_heart*.json")
+NO_PART_OF_BIDS = (TABLE_NAME, MEASURES_NAME, "*.html", "*_heart*.json", "*_emg_events.tsv")
 README = f"""\
 {PURPOSE}
 
@@ -63,7 +64,9 @@ def plan_recordings(root: Path, folder: Path, format: str | None) -> list[Record
             print_warning(f"{source}: passed over, as its name is not that of an EMG recording in BIDS.")
             continue
         # The validator knows no desc entity for EMG, so the name stays.
-        output = folder / source.relative_to(root).with_suffix(f".{format}" if format else source.suffix)
+        output = folder / source.relative_to(root).with_suffix(
+            source.suffix if format in (None, "same") else f".{format}"
+        )
         person = f"sub-{path.subject}" + f"_ses-{path.session}" * bool(path.session)
         recordings.append(Recording(source, output, person))
     if len({recording.output for recording in recordings}) < len(recordings):

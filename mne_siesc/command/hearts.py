@@ -1,21 +1,25 @@
 """Get the hearts that files are cleaned with: from files of hearts, from one recording, or from all of a person's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mne.io import BaseRaw
 
+from .. import HeartModel, read_heart
 from .._base.checks import plain
 from .._base.log import log_level
 from .._base.recording import Recording
-from ..raw.heart import HeartModel, heart_model, read_heart
+from ..files.opened import Opened
+from ..raw.heart import request_with
 from ..raw.learn import learn_from_parts, to_learn_from
 from ..raw.subtract import Request
 from .arguments import Mistake, one_line
+from .channels import muscles_of
 from .job import Job, at_its_rates, collecting_warnings, open_source, subtracted
 from .options import Options
+from .printing import print_warning
 from .requests import own_requests
 from .stopping import stop_if_told
 
@@ -39,7 +43,7 @@ class Learning:
     error: str = ""
 
 
-def read_hearts(paths: tuple[Path, ...]) -> tuple[HeartModel, ...]:
+def read_hearts(paths: Sequence[Path]) -> tuple[HeartModel, ...]:
     """The hearts of ``--heart``."""
     hearts = tuple(map(read_heart, paths))
     for path, heart in zip(paths, hearts, strict=True):
@@ -51,19 +55,23 @@ def read_hearts(paths: tuple[Path, ...]) -> tuple[HeartModel, ...]:
     return hearts
 
 
-def learn_from(source: Path, options: Options, writes_edf: bool, lines: list[str]) -> tuple[HeartModel, ...]:
-    """The heart of one recording, at each rate that shows it. Its warnings are added to ``lines``."""
+def learn_from(source: Path, options: Options, writes_edf: bool) -> tuple[HeartModel, ...]:
+    """The heart of one recording, at each rate that shows it."""
+    lines: dict[str, str] = {}
     try:
         with collecting_warnings(lines):
-            opened = at_its_rates(source, open_source(source, options.sfreq), writes_edf)
-            done = [subtracted(opened, raw, request, 1)[1] for raw, request in own_requests(opened, options, source)]
+            opened = _open_by_muscle(source, options, writes_edf)
+            fits = [subtracted(opened, raw, request, 1)[1] for raw, request in own_requests(opened, options, source)]
     except Exception as error:
         stop_if_told()
         raise Mistake(f"Cannot learn from {source}: {plain(one_line(error))}") from None
-    found = [each for each in done if each.outcome.heart and each.outcome.coverage.any()]
-    if not found:
+    hearts = [fit.heart for fit in fits if fit.heart and fit.heart_found.any()]
+    if not hearts:
         raise Mistake(f"No heartbeat was found in {source} to learn from. Choose a longer recording, or one at rest.")
-    return tuple(heart_model(each.request, each.outcome.heart, source.name) for each in found)
+    for line in lines:
+        print_warning(f"{source}: {line}")
+    print(f"Learnt the heart from {source}")
+    return tuple(HeartModel(replace(request_with(heart, heart.ch_names), learnt_from=source.name)) for heart in hearts)
 
 
 def learn_person(person: Person) -> Learning:
@@ -71,7 +79,7 @@ def learn_person(person: Person) -> Learning:
     stop_if_told()
     learning = Learning(person)
     try:
-        with collecting_warnings([]), log_level("error"):
+        with collecting_warnings({}), log_level("error"):
             for wanted, jobs in _montages(person.jobs):
                 if (len(jobs) > 1 or person.saves_heart) and (heart := _learn(wanted, jobs, person.name)):
                     learning.hearts.append(heart)
@@ -116,5 +124,13 @@ def _parts(wanted: Request, jobs: list[Job], with_table: bool = False) -> Iterat
 
 def _requests(job: Job, with_table: bool) -> list[tuple[BaseRaw, Request]]:
     options = job.options if with_table else replace(job.options, beats_from=None)
-    opened = at_its_rates(job.source, open_source(job.source, options.sfreq), job.writes_edf)
-    return own_requests(opened, options, job.source)
+    return own_requests(_open_by_muscle(job.source, options, job.writes_edf), options, job.source)
+
+
+def _open_by_muscle(source: Path, options: Options, writes_edf: bool) -> Opened:
+    """A file whose channels have the names that they go by across files."""
+    opened = at_its_rates(source, open_source(source, options.sfreq), writes_edf)
+    muscles = muscles_of(opened, options.picks)
+    for raw in opened.raws:
+        raw.rename_channels(lambda name: muscles.get(name, name))
+    return opened

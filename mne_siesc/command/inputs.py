@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from ..files.bids.derivative import is_our_derivative
 from ..files.bids.sidecars import suffix_of
 from ..files.opening import SUFFIXES
 from .arguments import Mistake
+from .measures import MEASURES_NAME, read_measures
+from .onsets import TABLE_SUFFIXES, texts_of
 from .paths import bare_name, source_stem
 from .table import TABLE_NAME, Table, from_cell
 
@@ -24,6 +27,10 @@ NO_RECORDING = re.compile(
     r"|_heart(-\d+)?\.json$",
     re.I,
 )
+# A recording with words in its rows is longer than this, or too short to clean.
+MOST_NOTES_LINES = 500
+MOST_NOTES_BYTES = 2**17
+WORD = re.compile(r"\b(?!nan\b)[^\W\d]{2}", re.I)
 
 
 def holds_recordings(path: Path) -> bool:
@@ -74,13 +81,15 @@ def _is_input(path: Path) -> bool:
     first_part = re.sub(r"(raw|_meg|_i?eeg|\.fif)-\d+(\.fif|\.gz)$", r"\1\2", path.name)
     first_part = re.sub(r"_split-\d+(.*\.fif)", r"_split-01\1", first_part)
     is_later_part = first_part != path.name and path.with_name(first_part).exists()
-    return not (is_later_part or NO_RECORDING.search(path.name) or _is_ours(path))
+    return not (is_later_part or NO_RECORDING.search(path.name) or _is_ours(path) or _is_notes(path))
 
 
 def _is_ours(path: Path) -> bool:
     """Whether the command wrote a file. A name does not tell, since the power clean is also a lift."""
     if path.name == TABLE_NAME:
         return _listed_in(path.parent) is not None
+    if path.name == MEASURES_NAME:
+        return read_measures(path.parent) is not None
     if suffix_of(path) and any(map(is_our_derivative, path.absolute().parents[2:4])):
         return True
     if (stem := source_stem(path.name)) is None:
@@ -92,6 +101,20 @@ def _is_ours(path: Path) -> bool:
     if source:
         print(f"{path}: passed over, as an output of {source.name}. If it is a recording, name it to clean it.")
     return source is not None
+
+
+def _is_notes(path: Path) -> bool:
+    """Whether a file is a few lines that mostly hold words. A table of one line is a recording that was cut short."""
+    suffix = path.suffix.lower()
+    if suffix not in TABLE_SUFFIXES or not path.is_file() or path.stat().st_size > MOST_NOTES_BYTES:
+        return False
+    with suppress(Mistake):
+        lines = [line for text in texts_of(path) for line in text.splitlines() if line.strip()]
+        n_worded = sum(bool(WORD.search(line)) for line in lines)
+        if (suffix == ".txt" or len(lines) > 1) and len(lines) < min(2 * n_worded, MOST_NOTES_LINES):
+            print(f"{path}: passed over, as notes. If it is a recording, name it to clean it.")
+            return True
+    return False
 
 
 @cache

@@ -1,8 +1,9 @@
 """Clean one file."""
 
+import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,6 +13,7 @@ from typing import Any
 import mne
 from mne.io import BaseRaw
 
+from .. import CardiacFit, HeartModel
 from .._base.checks import plain
 from .._base.log import log_level, warn
 from ..files.bids.derivative import described_by, write_sidecars
@@ -19,23 +21,29 @@ from ..files.edf_copy import check_clock, open_by_rate
 from ..files.edf_layout import WIDTHS
 from ..files.opened import Opened
 from ..files.opening import open_file
-from ..raw.fit import CardiacFit
-from ..raw.heart import HeartModel, fit_of
-from ..raw.subtract import Request, Subtraction, subtract
+from ..files.plain import in_volts
+from ..raw.heart import fit_of
+from ..raw.subtract import Request, subtract
 from ..raw.unloaded import readable
+from ..viz.wording import Verdict
 from .arguments import Mistake, one_line
+from .channels import muscles_of
+from .measures import Measures, Measuring
 from .options import Options
 from .outputs import Output, beat_table, write_beats, write_heart, write_page
-from .paths import SUFFIXES, heart_paths
+from .paths import SUFFIXES, absolute, heart_paths
 from .provenance import digests_of
-from .requests import own_requests, requests_with, with_persons_heart
+from .requests import Requests, own_requests, requests_with, under_own_names, with_persons_heart
 from .stopping import stop_if_told
+from .table import LEARNT_FROM, MUSCLE
 from .writing import rehearse, require_replaceable, signed
 
 # A recording with more values than this is cleaned as it is written, a block at a time.
 MOST_VALUES_IN_MEMORY = 2**21
 # Warning filters and MNE's log level belong to the process, so each process cleans one file at a time.
 _ONE_AT_A_TIME = threading.Lock()
+# A warning with no code, such as a reader's, is of one kind with those that differ in these: names, numbers and files.
+PARTICULARS = re.compile(r"""(?<!\w)(['"]).*?\1(, | and \d+ more)?|\S*(\d|\.\w)\S*""")
 
 
 @dataclass(frozen=True)
@@ -44,24 +52,41 @@ class Job:
 
     source: Path
     output: Path
+    name: str  # of the output, within the folder of the tables
     report: Path | None
     beats: Path | None
+    own_table: Path  # where the beats go if they are asked for or reviewed
     overwrite: bool
     options: Options
-    inputs: tuple[Path, ...] = ()  # other files that must not be replaced
-    person: str = ""  # jobs that share it show one heart through the same electrodes; empty if that is not known
-    hearts: tuple[HeartModel, ...] = ()  # the person's, or those that the options name
-    heart_stem: str = ""  # starts the name under which the file's own heart is saved, if it is
+    inputs: tuple[Path, ...]  # other files that must not be replaced
+    person: str  # jobs that share it show one heart through the same electrodes; empty if that is not known
+    hearts: tuple[HeartModel, ...]  # the person's, or those that the options name
+    heart_stem: str  # starts the name under which the file's own heart is saved, if it is
+    measuring: Measuring | None
+    verbose: str | None  # the level of the log, if more than a line is to be printed
     bids_root: Path | None = None  # of the source, if the output belongs to a derivative data set
     n_jobs: int = 1
     run: str = ""  # of a cohort; signs the partial files
-    writes_output: bool = True  # the demonstration does so only when asked
-    verbose: str = "warning"
+    writes_output: bool = True  # not to measure one that is there, nor in the demonstration unless asked
 
     @property
     def writes_edf(self) -> bool:
         """Whether the output is an EDF or a BDF."""
         return self.output.suffix.lower() in WIDTHS
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the output is there, and is to stay."""
+        return self.output.exists() and not self.overwrite
+
+    @property
+    def cells(self) -> dict[str, Any]:
+        """What tells its rows in a table."""
+        return {"file": str(absolute(self.source)), "output": self.name, "person": self.person}
+
+    def corrected(self) -> "Job":
+        """The same job, with the beats of its own table."""
+        return replace(self, beats=None, options=replace(self.options, beats_from=absolute(self.own_table)))
 
 
 @dataclass
@@ -71,7 +96,8 @@ class Result:
     job: Job
     rows: list[dict[str, Any]] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    measures: Measures = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  # each with its kind
     error: str = ""
     digests: str = ""  # of the inputs, in a cohort
 
@@ -90,14 +116,14 @@ def run_job(job: Job, opened: Opened | None = None) -> Result:
 
 
 @contextmanager
-def collecting_warnings(lines: list[str], verbose: str = "warning") -> Iterator[None]:
-    """Add each distinct warning to ``lines`` as it comes, in place of showing it."""
+def collecting_warnings(lines: dict[str, str], verbose: str | None = None) -> Iterator[None]:
+    """Add each distinct warning to ``lines`` with its kind, in place of showing it."""
 
     def collect(message: object, *where: object, **more: object) -> None:
-        if (line := plain(one_line(message))) not in lines:
-            lines.append(line)
+        line = plain(one_line(message))
+        lines[line] = getattr(message, "code", None) or PARTICULARS.sub("", line)
 
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), mne.use_log_level("warning"), log_level(verbose):
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), mne.use_log_level("warning"), log_level(verbose or "warning"):
         warnings.simplefilter("always", RuntimeWarning)
         warnings.filterwarnings("ignore", ".*MNE naming conventions")
         warnings.showwarning = collect
@@ -121,33 +147,31 @@ def at_its_rates(source: Path, opened: Opened, writes_edf: bool) -> Opened:
     return open_by_rate(source, opened.raws[0]) if writes_edf and source.suffix.lower() in WIDTHS else opened
 
 
-def subtracted(opened: Opened, raw: BaseRaw, request: Request, n_jobs: int) -> tuple[BaseRaw, Subtraction]:
+def subtracted(opened: Opened, raw: BaseRaw, request: Request, n_jobs: int) -> tuple[BaseRaw, CardiacFit]:
     """Clean one Raw of a file, which stays as it is."""
     lazy = sum(len(each.ch_names) * each.n_times for each in opened.raws) > MOST_VALUES_IN_MEMORY
     # The Raw is ours alone, so a lazy result needs no copy of it.
     cleaned, done = subtract(raw, request, copy=not lazy, lazy=lazy, measure=True, n_jobs=n_jobs)
     assert done is not None
-    return cleaned, done
+    return cleaned, fit_of(done)
+
+
+def requests_of(job: Job, opened: Opened) -> tuple[Opened, Requests]:
+    """A job's file at the rates that it is cleaned at, and how to clean it."""
+    options = job.options
+    opened = at_its_rates(job.source, opened, job.writes_edf)
+    hearts = tuple(under_own_names(heart, opened, options.picks) for heart in job.hearts)
+    if options.learn_from or options.heart_files:
+        return opened, requests_with(hearts, opened, options, job.source)
+    return opened, [(raw, with_persons_heart(hearts, own)) for raw, own in own_requests(opened, options, job.source)]
 
 
 def _clean(job: Job, opened: Opened, result: Result) -> None:
-    options, suffixes = job.options, (job.source.suffix.lower(), job.output.suffix.lower())
-    between_edfs = all(suffix in WIDTHS for suffix in suffixes)
+    options = job.options
     ch_names = opened.raws[0].ch_names
     read = [*opened.inputs, *options.files, *(described_by(job.source) if job.bids_root else ())]
-    opened = at_its_rates(job.source, opened, job.writes_edf)
-    if suffixes[0] in WIDTHS and not between_edfs:
-        check_clock(job.source, opened.raws[0])
-    back = between_edfs or (suffixes[0] == suffixes[1] and opened.write_back is not None and not options.plain)
-    if not back and not job.output.name.lower().endswith(SUFFIXES):
-        raise Mistake(f"{job.source} cannot be written back in its own form. Pass --format fif or --format csv.")
-    is_told_heart = bool(options.learn_from or options.heart_files)
-    if is_told_heart:
-        requests = requests_with(job.hearts, opened, options, job.source)
-    else:
-        requests = [
-            (raw, with_persons_heart(job.hearts, own)) for raw, own in own_requests(opened, options, job.source)
-        ]
+    back = _goes_back(job, opened)
+    opened, requests = requests_of(job, opened)
     hearts_to = heart_paths(job.output.parent, job.heart_stem, len(requests) * bool(job.heart_stem))
     inputs = [job.source, *job.inputs, *read]
     if job.run:
@@ -159,14 +183,19 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
         require_replaceable(target, inputs, job.overwrite)
         rehearse(target)
 
-    cleaned, done = zip(*(subtracted(opened, raw, request, job.n_jobs) for raw, request in requests), strict=True)
-    fits = [fit_of(each) for each in done]
+    cleaned, fits = zip(*(subtracted(opened, raw, request, job.n_jobs) for raw, request in requests), strict=True)
     stop_if_told()
     if job.writes_output:
         describe = partial(_describe, job, ch_names, fits) if job.bids_root else None
         output.write([(raw, fit.ch_names) for raw, fit in zip(cleaned, fits, strict=True)], describe)
-    result.rows += [row for fit in fits for row in fit.summary()]
+    result.rows = _rows(fits, muscles_of(opened, options.picks))
     result.written += output.paths
+    if job.measuring:
+        rows = {row["channel"]: job.cells | row | {"muscle": row[MUSCLE]} for row in result.rows}
+        try:
+            result.measures = [rows[row["channel"]] | row for fit in fits for row in job.measuring.of(fit, job.source)]
+        except ValueError as error:
+            warn([f"Not measured: {error}"])
     if job.beats:
         write_beats(fits, job.beats, inputs, job.overwrite)
         result.written.append(job.beats)
@@ -181,7 +210,36 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
         result.written.append(job.report)
 
 
-def _describe(job: Job, ch_names: list[str], fits: list[CardiacFit], target: Path) -> None:
+def _goes_back(job: Job, opened: Opened) -> bool:
+    """Whether the output is a copy of the source with new samples. Unless so asked, that of a MATLAB file is not."""
+    suffix = job.source.suffix.lower()
+    if suffix in WIDTHS:
+        if job.writes_edf:
+            return True
+        check_clock(job.source, opened.raws[0])
+    is_wanted = job.options.format == "same" if suffix == ".mat" else job.options.format != "csv"
+    if is_wanted and suffix == job.output.suffix.lower() and opened.write_back:
+        return True
+    if not job.output.name.lower().endswith(SUFFIXES):
+        raise Mistake(f"{job.source} cannot be written back in its own form. Pass --format fif or --format csv.")
+    return False
+
+
+def _rows(fits: Sequence[CardiacFit], muscles: dict[str, str]) -> list[dict[str, Any]]:
+    """The summary of each channel, with what else the tables say of it."""
+    rows = []
+    for fit in fits:
+        for row, volts in zip(fit.summary(), in_volts(fit.original), strict=True):
+            row["concerns"] = row["concerns"] and one_line(row["concerns"])
+            row["unit"] = "V" if volts else "a.u."
+            row[MUSCLE] = muscles.get(row["channel"], row["channel"])
+            row[LEARNT_FROM] = fit.settings.get("learnt_from", "")
+            rows.append(row)
+    verdict = Verdict.of(rows)
+    return [row | {"verdict": verdict.word} for row in rows]
+
+
+def _describe(job: Job, ch_names: list[str], fits: Sequence[CardiacFit], target: Path) -> None:
     """Write the sidecars of a derivative. They name no path of the user's machine."""
     assert job.bids_root is not None
     options, rows = job.options, [row for fit in fits for row in fit.summary()]
@@ -199,8 +257,10 @@ def _describe(job: Job, ch_names: list[str], fits: list[CardiacFit], target: Pat
     write_sidecars(job.source, job.bids_root, target, ch_names, beat_table(fits), settings)
 
 
-def _report(job: Job, fits: list[CardiacFit], lines: list[str]) -> str:
+def _report(job: Job, fits: Sequence[CardiacFit], lines: dict[str, str]) -> str:
     from ..viz.report import report_page
 
     settings = {"input": str(job.source), "output": str(job.output), "options": str(job.options)}
+    if job.options.beats_from:
+        settings["corrected_in"] = str(job.options.beats_from)
     return report_page(fits, job.source.name, settings=settings, warnings=list(lines))

@@ -15,6 +15,7 @@ from ..files.tables.workbook import sheets_as_text
 from .arguments import Mistake, one_line
 
 WORKBOOKS = (".xlsx", ".xlsm")
+TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".tab", *WORKBOOKS)
 # A week of beats takes about 40 MB.
 MOST_BYTES = 2**28
 # A beat that is cut by an end of the recording may have its onset this far beyond it.
@@ -72,7 +73,7 @@ def read_onsets(path: Path, seconds: float, events: Collection[float] = (), name
 
 def _below_headings(path: Path) -> tuple[list[str], list[Line]]:
     """The first line that has the heading ``onset``, and those below it that hold anything but units."""
-    for text in _texts(path):
+    for text in texts_of(path):
         for delimiter in "\t;,| ":
             lines = _lines(text, delimiter)
             for place, (_, headings) in enumerate(lines):
@@ -85,7 +86,7 @@ def _below_headings(path: Path) -> tuple[list[str], list[Line]]:
     raise Mistake(f"{path} has no column named onset. Pass a table that --beats wrote, as text or as xlsx.")
 
 
-def _texts(path: Path) -> Iterable[str]:
+def texts_of(path: Path) -> Iterable[str]:
     """Of the file, or of each sheet. Only numbers and one heading matter, which all code pages write alike."""
     try:
         if path.stat().st_size > MOST_BYTES:

@@ -30,7 +30,7 @@ class Options:
     picks: list[str] | None = None
     ecg_ch: str | None = None
     sfreq: float | None = None
-    plain: bool = False  # a plain table, even from a file that could be written back
+    format: str | None = None  # "csv" and "same" decide more than the output's name shows
     learn_from: Path | None = None
     heart_files: tuple[Path, ...] = ()
     person: str | None = None  # the pattern
@@ -49,7 +49,7 @@ class Options:
             arguments.picks,
             arguments.ecg_ch,
             arguments.sfreq,
-            plain=arguments.format == "csv",
+            format=arguments.format if arguments.format in ("csv", "same") else None,
             learn_from=arguments.learn_from and absolute(arguments.learn_from),
             heart_files=tuple(map(absolute, arguments.heart or ())),
             person=arguments.person,
@@ -74,7 +74,7 @@ class Options:
             "ecg-ch": self.ecg_ch and shlex.quote(self.ecg_ch),
             "sfreq": self.sfreq and f"{self.sfreq:.10g}",
             "learn-from": self.learn_from and shlex.quote(str(self.learn_from)),
-            "format": self.plain and "csv",
+            "format": self.format,
             "heart": ",".join(shlex.quote(path.name) for path in self.heart_files),
             "person": self.person and shlex.quote(self.person),
             "expect-heart": self.expect_heart and "yes",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mne.io import BaseRaw
 
+from .. import CardiacFit, HeartModel
 from .._base.arrays import Floats
 from .._base.log import warn
 from .._base.names import listed
@@ -18,8 +19,7 @@ from ..files.matlab.writing import require_writable, write_matlab
 from ..files.opened import Opened
 from ..files.plain import write_table
 from ..raw.computed import ComputedRaw
-from ..raw.fit import CardiacFit, beat_names
-from ..raw.heart import HeartModel
+from ..raw.fit import beat_names
 from ..raw.reading import read_span
 from ..raw.subtract import progress_bar
 from .paths import at_rates
@@ -44,7 +44,8 @@ class Output:
         self._write_back = opened.write_back if back else None
         if back:
             self.paths = [self.target]
-            self._check(self.target, opened.inputs[0].stat().st_size // 2)  # the least that such a copy may take
+            require_replaceable(self.target, self.inputs, self.overwrite)
+            rehearse(self.target, opened.inputs[0].stat().st_size // 2)  # the least that such a copy may take
             return
         self.paths = [self.target, *at_rates(self.target, [raw.info["sfreq"] for raw, _ in groups[1:]])]
         self._writers = [self._writer(path, raw) for path, (raw, _) in zip(self.paths, groups, strict=True)]
@@ -90,10 +91,6 @@ class Output:
             require_replaceable(part, self.inputs, self.overwrite)
         rehearse(path, 0 if suffix == ".gz" else fif.n_bytes, partial(fif.write, raw=raw, stop=1))
         return fif.write
-
-    def _check(self, path: Path, n_bytes: int) -> None:
-        require_replaceable(path, self.inputs, self.overwrite)
-        rehearse(path, n_bytes)
 
 
 def write_page(page: str, target: Path, inputs: Sequence[Path] = (), overwrite: bool = True) -> None:

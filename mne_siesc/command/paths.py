@@ -26,9 +26,10 @@ def names_a_folder(out: str) -> bool:
 
 def ending_for(source: Path, format: str | None) -> str:
     """What follows the name of a source in that of its output."""
-    if format is None and source.suffix.lower() in WRITTEN_BACK:
+    suffix = source.suffix.lower()
+    if (format is None and suffix in WRITTEN_BACK) or (format == "same" and suffix not in (".fif", ".gz")):
         return f"_clean{source.suffix}"
-    return FIF_ENDING if format in (None, "fif") else f"_clean.{format}"
+    return FIF_ENDING if format in (None, "fif", "same") else f"_clean.{format}"
 
 
 def source_stem(name: str) -> str | None:

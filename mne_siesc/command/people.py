@@ -6,9 +6,9 @@ from itertools import takewhile
 from pathlib import Path
 
 from .arguments import Mistake
+from .patterns import as_regex
 from .printing import print_warning
 
-WILDCARD = re.compile(r"(\*+|\?|\[[^\[\]]+\])")
 # Within a longer name, a person's code ends at one of these.
 IN_A_WORD, IN_A_FOLDER = r"[^_./\s]", "[^/]"
 
@@ -17,11 +17,9 @@ def people_of(sources: list[Path], pattern: str | None) -> dict[Path, str]:
     """The person of each absolute path, or an empty text. What tells the paths apart is searched first."""
     if pattern is None:
         return dict.fromkeys(sources, "")
-    try:
-        folder = re.compile(rf"(?<![^/]){_as_regex(pattern, IN_A_FOLDER)}(?=/)")
-        word = re.compile(rf"(?<![^\W_]){_as_regex(pattern, IN_A_WORD)}(?![^\W_])")
-    except re.error as error:
-        raise Mistake(f"--person {pattern!r} is no pattern: {error.msg}.") from None
+    path_pattern = pattern.replace(os.sep, "/").strip("/")
+    folder = re.compile(rf"(?<![^/]){as_regex(path_pattern, IN_A_FOLDER)}(?=/)")
+    word = re.compile(rf"(?<![^\W_]){as_regex(path_pattern, IN_A_WORD)}(?![^\W_])")
     shared = _n_shared_folders(sources)
     people = {source: _first_match(source.parts[shared:], folder, word) for source in sources}
     for start in reversed(range(shared)):  # the files may all be one person's
@@ -42,12 +40,3 @@ def _n_shared_folders(sources: list[Path]) -> int:
 def _first_match(parts: tuple[str, ...], *regexes: re.Pattern[str]) -> str:
     matches = (match[0] for regex in regexes for match in regex.finditer("/".join(parts)))
     return next(filter(None, matches), "").replace("/", "_")
-
-
-def _as_regex(pattern: str, character: str) -> str:
-    def translated(part: str) -> str:
-        if not WILDCARD.fullmatch(part):
-            return re.escape(part)
-        return {"*": f"{character}*", "?": character}.get(part[0]) or part.replace("[!", "[^/")
-
-    return "".join(map(translated, WILDCARD.split(pattern.replace(os.sep, "/").strip("/"))))

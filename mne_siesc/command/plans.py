@@ -2,175 +2,196 @@
 
 from argparse import Namespace
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
+from .. import HeartModel, clean_ecg_siesc, metrics, simulate_emg_ecg
 from ..files.edf_layout import WIDTHS
 from ..files.opened import Opened
 from ..files.opening import WRITTEN_BACK
-from ..raw.heart import HeartModel
 from .arguments import Mistake
-from .cohort import run_cohort
+from .cohort import Planner, run_cohort, tell_of_measures
 from .corrections import require_tables, with_tables
 from .dataset import derivative_folder, describe_dataset, emg_files, list_recordings, plan_recordings
 from .hearts import learn_from, read_hearts
 from .inputs import find_sources, holds_recordings
 from .job import Job, run_job
+from .measures import Measuring, replace_measures
 from .naming import cohort_names, report_stems
 from .options import Options
 from .paths import SUFFIXES, absolute, bare_name, names_a_folder, output_names, stem_of
 from .people import people_of
-from .printing import print_result, print_warning
+from .printing import print_result
+from .review import require_display, review
 from .sharing import Sharing, save_hearts
 from .table import Table
 from .workers import Workers
 from .writing import sweep
 
-NEED_A_FILE = ("picks", "ecg_ch", "scheduler", "sfreq", "learn_from", "person", "heart", "beats_from")
+NEED_A_FILE = "picks ecg_ch scheduler sfreq learn_from person heart beats_from measure review"
 
 
 def clean_files(arguments: Namespace) -> bool:
     """Clean one file, or a cohort into a folder. Returns whether all went well."""
-    out, options = arguments.out, Options.checked(arguments)
-    if len(arguments.files) == 1 and emg_files(arguments.files[0]) and arguments.format in (None, "edf", "bdf"):
-        return _clean_dataset(arguments, options)
-    has_folder = any(map(holds_recordings, arguments.files))
-    if has_folder and not out and len(arguments.files) == 1:
-        out = str(arguments.files[0])
+    out = arguments.out
+    plan = Plan(arguments)
+    first, *others = arguments.files
+    if not others and emg_files(first) and arguments.format in (None, "edf", "bdf", "same"):
+        return plan.clean_dataset(absolute(first))
+    if not (out or others) and holds_recordings(first):
+        out = str(first)
     sources = find_sources(arguments.files, Path(out) if out else None)
-    writes_edf = arguments.format in ("edf", "bdf") or Path(arguments.out or "").suffix.lower() in WIDTHS
-    require_tables(arguments.beats_from, len(sources))
-    people = people_of(list(map(absolute, sources)), options.person)
-    hearts = _named_hearts(arguments, options, writes_edf)
+    plan.prepare(sources, arguments.format in ("edf", "bdf") or Path(arguments.out or "").suffix.lower() in WIDTHS)
     if len(sources) == 1 and not arguments.scheduler and not (out and names_a_folder(out)):
-        (source,) = sources
-        output = (
-            _output_file(arguments, source) if out else source.with_name(output_names(sources, arguments.format)[0])
-        )
-        job = _job(arguments, options, set(), source, output, stem_of(output))
-        (job,) = with_tables([replace(job, hearts=hearts)], arguments.beats_from, [stem_of(output)])
-        if job.heart_stem and options.person:
-            job = replace(job, heart_stem=people[absolute(source)])
-        sweep(output.parent)
-        print_result(result := run_job(replace(job, n_jobs=arguments.jobs, verbose="info")))
-        _save_learnt(arguments, hearts, output.parent)
-        return not result.error
+        return plan.clean_one(sources[0])
     if not out or (out.lower().endswith((*SUFFIXES, *WRITTEN_BACK)) and not Path(out).is_dir()):
         raise Mistake("Several files, or a cluster, need a folder to write to. Pass --out FOLDER.")
-    _require_own_reports(arguments, len(sources))
     folder = absolute(Path(out))
-    plan = partial(_cohort_jobs, arguments, options, people, hearts, folder)
-    succeeded = run_cohort(list(people), folder, plan, _sharing(arguments, folder))
-    _save_learnt(arguments, hearts, folder)
-    return succeeded
+    return plan.clean_cohort(folder, lambda table: plan.cohort_jobs(folder, table))
 
 
 def demonstrate(arguments: Namespace) -> bool:
     """Clean a simulated recording, and compare the result with its true EMG."""
-    from ..metrics import waveform_error
-    from ..raw.clean import clean_ecg_siesc
-    from ..simulation import simulate_emg_ecg
-
-    if any(getattr(arguments, name) for name in NEED_A_FILE):
+    if any(getattr(arguments, name) for name in NEED_A_FILE.split()):
         raise Mistake("There is no FILE to clean. Name the files before --picks.")
-    options, source, truth = Options.checked(arguments), Path("Simulation"), simulate_emg_ecg(seed=0)
-    output = _output_file(arguments, source) if arguments.out else None
-    named_after = output or Path("simulated.fif")
-    job = _job(arguments, options, set(), source, named_after, stem_of(named_after))
+    plan = Plan(arguments)
+    source = Path("Simulation")
+    truth = simulate_emg_ecg(seed=0)
+    output = _output_file(arguments, source) if arguments.out else Path("simulated.fif")
+    job = replace(plan.job(source, output), writes_output=bool(arguments.out), verbose="warning")
     print("No file was given, so this is one simulated minute of diaphragm EMG, 5 dB below its ECG.")
-    print_result(result := run_job(replace(job, writes_output=output is not None), Opened([truth.raw])))
+    print_result(result := run_job(job, Opened([truth.raw])))
     if result.rows:
-        cleaned = clean_ecg_siesc(truth.raw, method=options.method, heart_rate=options.heart_rate, verbose="error")
-        before, after = (waveform_error(raw.get_data(), truth.emg) for raw in (truth.raw, cleaned))
+        cleaned = clean_ecg_siesc(
+            truth.raw, method=arguments.method, heart_rate=job.options.heart_rate, verbose="error"
+        )
+        before, after = (metrics.waveform_error(raw.get_data(), truth.emg) for raw in (truth.raw, cleaned))
         print(f"Error against the true EMG, as a share of its power: {before:.0%} before and {after:.2%} after.")
     return not result.error
 
 
-def _clean_dataset(arguments: Namespace, options: Options) -> bool:
-    """Clean the EMG of a BIDS data set into a derivative."""
-    root = absolute(arguments.files[0])
-    if arguments.out and arguments.out.lower().endswith(SUFFIXES):
-        raise Mistake("A BIDS data set needs a folder to write to. Pass --out FOLDER, or leave it out.")
-    folder = derivative_folder(root, absolute(Path(arguments.out)) if arguments.out else None)
-    recordings = plan_recordings(root, folder, arguments.format)
-    _require_own_reports(arguments, len(recordings))
-    require_tables(arguments.beats_from, len(recordings))
-    people = people_of([each.source for each in recordings], options.person)
-    hearts, jobs = _named_hearts(arguments, options, True), []
-    for each in recordings:
-        person = people[each.source] if options.person else each.person
-        job = _job(arguments, options, set(), each.source, each.output, stem_of(each.output), person)
-        jobs.append(replace(job, beats=None, hearts=hearts, bids_root=root))  # the sidecars hold the beats
-    jobs = with_tables(jobs, arguments.beats_from, [stem_of(job.output) for job in jobs])
-    describe_dataset(root, folder)
-    _save_learnt(arguments, hearts, folder)
-    try:
-        return run_cohort(list(people), folder, lambda _: jobs, _sharing(arguments, folder))
-    finally:
-        list_recordings(root, folder, recordings, arguments.overwrite)
+class Plan:
+    """What all the jobs of a run share."""
 
+    def __init__(self, arguments: Namespace) -> None:
+        self.arguments = arguments
+        self.options = Options.checked(arguments)
+        self.measuring = Measuring.asked_for(arguments)
+        self.people: dict[Path, str] = {}  # of each source, by its absolute path
+        self.resolved: set[Path] = set()  # the sources, without links
+        self.hearts: tuple[HeartModel, ...] = ()  # of --heart or --learn-from
+        if arguments.review:
+            require_display()
 
-def _require_own_reports(arguments: Namespace, n_files: int) -> None:
-    if arguments.report and n_files > 1:
-        raise Mistake("Each of several files gets a report of its own. Pass --report with no name.")
+    def prepare(self, sources: list[Path], writes_edf: bool) -> None:
+        """Check the options against the files, find whose each is, and get the hearts that the options name."""
+        arguments = self.arguments
+        if arguments.report and len(sources) > 1:
+            raise Mistake("Each of several files gets a report of its own. Pass --report with no name.")
+        require_tables(arguments.beats_from, len(sources))
+        self.people = people_of(list(map(absolute, sources)), arguments.person)
+        self.resolved = set(map(Path.resolve, sources))
+        if arguments.learn_from:
+            self.hearts = learn_from(arguments.learn_from, self.options, writes_edf)
+        else:
+            self.hearts = read_hearts(arguments.heart or ())
 
+    def job(self, source: Path, output: Path, stem: str = "") -> Job:
+        """``stem`` starts the names of the report, the events and the heart, if the output's own does not."""
+        arguments = self.arguments
+        stem = stem or stem_of(output)
+        table = output.with_name(f"{stem}_events.tsv")
+        person = self.people.get(absolute(source), "")
+        return Job(
+            source,
+            output,
+            output.name,
+            _report(arguments, output.with_name(f"{stem}_report.html")),
+            table if arguments.beats else None,
+            table,
+            arguments.overwrite,
+            self.options,
+            tuple(path for path in (output, table) if path.resolve() in self.resolved),
+            person,
+            self.hearts,
+            stem if arguments.save_heart and not (person or arguments.learn_from) else "",
+            self.measuring,
+            arguments.verbose,
+        )
 
-def _named_hearts(arguments: Namespace, options: Options, writes_edf: bool) -> tuple[HeartModel, ...]:
-    """Those of ``--heart`` or ``--learn-from``."""
-    if not arguments.learn_from:
-        return read_hearts(tuple(arguments.heart or ()))
-    lines: list[str] = []
-    hearts = learn_from(arguments.learn_from, options, writes_edf, lines)
-    for line in lines:
-        print_warning(f"{arguments.learn_from}: {line}")
-    print(f"Learnt the heart from {arguments.learn_from}")
-    return hearts
+    def clean_one(self, source: Path) -> bool:
+        """Clean a file to ``--out``, or beside itself."""
+        arguments = self.arguments
+        output = source.with_name(output_names([source], arguments.format)[0])
+        if arguments.out:
+            output = _output_file(arguments, source)
+        (job,) = with_tables([self.job(source, output)], arguments.beats_from)
+        if arguments.save_heart and job.person:
+            job = replace(job, heart_stem=job.person)
+        job = replace(job, n_jobs=arguments.jobs, verbose="info")
+        folder = output.parent
+        sweep(folder)
+        replace_measures(folder, {}, bool(job.measuring))
+        print_result(result := run_job(job))
+        if result.rows:
+            replace_measures(folder, {job.name: result.measures}, False)
+            if arguments.review and result.rows[0]["verdict"] == "doubtful" and (corrected := review(job)):
+                print_result(result := corrected)
+                replace_measures(folder, {job.name: result.measures}, False)
+            tell_of_measures(job, folder)
+        self._save_learnt(folder)
+        return not result.error
 
+    def clean_dataset(self, root: Path) -> bool:
+        """Clean the EMG of a BIDS data set into a derivative."""
+        arguments = self.arguments
+        if arguments.out and arguments.out.lower().endswith(SUFFIXES):
+            raise Mistake("A BIDS data set needs a folder to write to. Pass --out FOLDER, or leave it out.")
+        folder = derivative_folder(root, absolute(Path(arguments.out)) if arguments.out else None)
+        recordings = plan_recordings(root, folder, arguments.format)
+        self.prepare([each.source for each in recordings], True)
+        if not arguments.person:
+            self.people = {each.source: each.person for each in recordings}
+        jobs = []
+        for each in recordings:
+            name = each.output.relative_to(folder).as_posix()
+            # The sidecars hold the beats.
+            jobs.append(replace(self.job(each.source, each.output), name=name, beats=None, bids_root=root))
+        jobs = with_tables(jobs, arguments.beats_from)
+        describe_dataset(root, folder)
+        try:
+            return self.clean_cohort(folder, lambda _: jobs)
+        finally:
+            list_recordings(root, folder, recordings, arguments.overwrite)
 
-def _save_learnt(arguments: Namespace, hearts: tuple[HeartModel, ...], folder: Path) -> None:
-    if arguments.save_heart and arguments.learn_from:
-        save_hearts(hearts, folder, bare_name(arguments.learn_from.name), arguments.overwrite)
+    def clean_cohort(self, folder: Path, planner: Planner) -> bool:
+        """Clean all the files into a folder."""
+        arguments = self.arguments
+        sharing = Sharing(Workers(arguments.jobs, arguments.scheduler), folder if arguments.save_heart else None)
+        succeeded = run_cohort(list(self.people), folder, planner, sharing, arguments.review)
+        self._save_learnt(folder)
+        return succeeded
 
+    def cohort_jobs(self, folder: Path, table: Table) -> list[Job]:
+        """A job for each file, under the name that the table of earlier runs has or leaves for it."""
+        names = cohort_names(table, list(self.people), self.arguments.format)
+        stems = report_stems(table, names)
+        jobs = [self.job(source, folder / names[source], stems[names[source]]) for source in self.people]
+        return with_tables(jobs, self.arguments.beats_from)
 
-def _sharing(arguments: Namespace, folder: Path) -> Sharing:
-    return Sharing(Workers(arguments.jobs, arguments.scheduler), folder if arguments.save_heart else None)
-
-
-def _cohort_jobs(
-    arguments: Namespace,
-    options: Options,
-    people: dict[Path, str],
-    hearts: tuple[HeartModel, ...],
-    folder: Path,
-    table: Table,
-) -> list[Job]:
-    names = cohort_names(table, list(people), arguments.format)
-    stems, resolved = report_stems(table, names), {source.resolve() for source in people}
-    jobs = []
-    for source, person in people.items():
-        job = _job(arguments, options, resolved, source, folder / names[source], stems[names[source]], person)
-        jobs.append(replace(job, hearts=hearts))
-    return with_tables(jobs, arguments.beats_from, [stems[job.output.name] for job in jobs])
-
-
-def _job(
-    arguments: Namespace, options: Options, sources: set[Path], source: Path, output: Path, stem: str, person: str = ""
-) -> Job:
-    """``sources`` are all the run's files, resolved. ``stem`` starts the names of the report, events and heart."""
-    beats = output.with_name(f"{stem}_events.tsv") if arguments.beats else None
-    report = _report(arguments, output.with_name(f"{stem}_report.html"))
-    inputs = tuple(path for path in (output, beats) if path and path.resolve() in sources)
-    saves_own = arguments.save_heart and not (person or arguments.learn_from)
-    return Job(source, output, report, beats, arguments.overwrite, options, inputs, person, heart_stem=stem * saves_own)
+    def _save_learnt(self, folder: Path) -> None:
+        arguments = self.arguments
+        if arguments.save_heart and arguments.learn_from:
+            save_hearts(self.hearts, folder, bare_name(arguments.learn_from.name), arguments.overwrite)
 
 
 def _output_file(arguments: Namespace, source: Path) -> Path:
     name = Path(arguments.out).name
-    own = [source.suffix.lower()] * (source.suffix.lower() in WRITTEN_BACK | {".dat", ".asc"})
+    suffix = source.suffix.lower()
+    own = [suffix] * (suffix in WRITTEN_BACK | {".dat", ".asc"})
     endings = list(dict.fromkeys([*own, *SUFFIXES]))
     if not name.lower().endswith(tuple(endings)) or (".fif" in name.lower()[-7:] and ".fif" not in name[-7:]):
         raise Mistake(f"--out must end in {', '.join(endings)} or be a folder for files, got {arguments.out}.")
-    if arguments.format and arguments.format not in name.lower()[-6:]:
+    if (suffix if arguments.format == "same" else arguments.format or "") not in name.lower()[-6:]:
         raise Mistake(f"--format {arguments.format} contradicts --out {arguments.out}. Leave one out.")
     return Path(arguments.out)
 

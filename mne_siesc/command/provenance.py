@@ -49,7 +49,7 @@ def was_read(path: Path, row: Row | None) -> bool:
 
 def same_options(row: Row, options: Options) -> bool:
     """Whether a row's output was made with these options, wherever the files that they name now lie."""
-    then, now = (_settings(from_cell(cell)) for cell in (row[OPTIONS], as_cell(str(options))))
+    then, now = (settings_in(from_cell(cell)) for cell in (row[OPTIONS], as_cell(str(options))))
     if options.learn_from and (former := Path(then.get("learn-from", ""))).name:
         has_moved = not former.exists() and former.name == options.learn_from.name
         if was_read(options.learn_from, row) or (has_moved and not _recorded(row)):
@@ -104,7 +104,8 @@ def _n_last_parts_shared(one: Path, other: Path) -> int:
     return sum(takewhile(bool, map(str.__eq__, reversed(one.parts), reversed(other.parts))))
 
 
-def _settings(options: str) -> dict[str, str]:
+def settings_in(options: str) -> dict[str, str]:
+    """The options that a row records, by their names."""
     with suppress(ValueError):  # the user may have typed in the cell
         return dict(setting.partition("=")[::2] for setting in shlex.split(options))
     return {}

@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 from mne.io import BaseRaw
 
+from .. import HeartModel, si_find_events
 from .._base.arrays import Floats, Ints
 from .._base.log import quiet, warn
 from .._base.names import listed
-from ..files.bids.sidecars import Tsv, sidecars_of, suffix_of
 from ..files.opened import Opened
 from ..pipeline.method import Method
-from ..raw.events import si_find_events
-from ..raw.heart import HeartModel, request_with
+from ..raw.heart import request_with
 from ..raw.subtract import Request
 from .arguments import Mistake
-from .channels import by_rate, choose
-from .onsets import BEAT, NUMBER, read_onsets
+from .channels import by_rate, choose, muscles_of
+from .events import own_events
+from .onsets import BEAT, read_onsets
 from .options import Options
 
 Requests = list[tuple[BaseRaw, Request]]  # each Raw that has channels to clean, with how to clean them
@@ -70,6 +70,13 @@ def with_persons_heart(hearts: tuple[HeartModel, ...], own: Request) -> Request:
     return own
 
 
+def under_own_names(heart: HeartModel, opened: Opened, picks: list[str] | None) -> HeartModel:
+    """A heart whose channels are called as in this file. Without ``picks``, its own names serve as the patterns."""
+    channels = {muscle: name for name, muscle in muscles_of(opened, picks or heart.ch_names).items()}
+    names = [channels.get(name, name) for name in heart.ch_names]
+    return HeartModel(replace(request_with(heart, heart.ch_names), names=names))
+
+
 def _tell_of_channels_left(opened: Opened, cleaned: list[str]) -> None:
     emg = [name for raw in opened.raws for name in raw.ch_names if raw.get_channel_types(name) == ["emg"]]
     if left := [name for name in emg if name not in cleaned]:
@@ -80,16 +87,14 @@ def _edited_onsets(opened: Opened, options: Options, source: Path) -> Floats | N
     if options.beats_from is None:
         return None
     seconds = max(raw.n_times / raw.info["sfreq"] for raw in opened.raws)
-    events = _own_events(source, options.beats_from)
-    namesakes = [onset for onset, kind in events if BEAT.fullmatch(kind)]
-    return read_onsets(options.beats_from, seconds, [onset for onset, _ in events], namesakes)
-
-
-def _own_events(source: Path, table: Path) -> list[tuple[float, str]]:
-    """The onset and type of a BIDS recording's own events, which stand among the beats in its derivative's table."""
-    paths = sidecars_of(source, "events.tsv")[-1:] if suffix_of(source) and "_clean" not in table.stem else []
-    cells = [(row.get("onset", ""), row.get("trial_type", "")) for path in paths for row in Tsv.read(path).rows]
-    return [(float(onset) if NUMBER.fullmatch(onset.lower()) else np.nan, kind.strip()) for onset, kind in cells]
+    # In a derivative's table, the recording's own events stand among the beats.
+    events = (
+        []
+        if options.beats_from.stem.endswith("_emg_events") or "_clean" in options.beats_from.stem
+        else own_events(source)
+    )
+    namesakes = [event.onset for event in events if BEAT.fullmatch(event.kind)]
+    return read_onsets(options.beats_from, seconds, [event.onset for event in events], namesakes)
 
 
 def _onsets_in_lead(opened: Opened, options: Options) -> Floats:

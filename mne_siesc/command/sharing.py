@@ -2,15 +2,18 @@
 
 import filecmp
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..raw.heart import HeartModel
+from tqdm import tqdm
+
+from .. import HeartModel
+from ..viz.wording import counted
 from .hearts import Learning, Person, learn_person
-from .job import Job
+from .job import Job, Result
 from .outputs import write_heart
 from .paths import heart_paths
 from .printing import print_warning
@@ -23,24 +26,29 @@ class Sharing:
 
     workers: Workers
     folder: Path | None
+    learnt: dict[str, tuple[HeartModel, ...]] = field(default_factory=dict)  # so far, for each person
+
+    def clean(self, todo: list[Job], jobs: list[Job]) -> Generator[Result, None, None]:
+        """The results of the jobs ``todo`` as they come, once their hearts are learnt."""
+        with closing(self.workers.clean(self.with_hearts(todo, jobs))) as results:
+            yield from tqdm(results, "Cleaning", len(todo), unit="file", delay=2, leave=False, disable=None)
 
     def with_hearts(self, todo: list[Job], jobs: list[Job]) -> list[Job]:
         """The jobs ``todo``, each with the hearts learnt from all its person's ``jobs``, those that are done too."""
-        shared: dict[str, tuple[HeartModel, ...]] = {}
         with closing(self.workers.run(learn_person, self._people(todo, jobs), _failed)) as results:
             for learning in results:
                 person, counted = learning.person, zip(learning.hearts, learning.n_files, strict=True)
-                shared[person.name] = tuple(heart for heart, n_files in counted if n_files > 1)
+                self.learnt[person.name] = tuple(heart for heart, n_files in counted if n_files > 1)
                 _tell(learning)
                 if self.folder:
                     save_hearts(learning.hearts, self.folder, person.name, person.jobs[0].overwrite)
-        return [replace(job, hearts=shared.get(job.person, job.hearts)) for job in todo]
+        return [replace(job, hearts=self.learnt.get(job.person, job.hearts)) for job in todo]
 
     def _people(self, todo: list[Job], jobs: list[Job]) -> list[Person]:
         """Those who have a file to clean and several to learn from, or whose heart is yet to be saved."""
         jobs_of, waiting = defaultdict(list), {job.person for job in todo}
         for job in jobs:
-            if job.person and not job.hearts and job.options.method != "paper":
+            if job.person not in ("", *self.learnt) and not job.hearts and job.options.method != "paper":
                 jobs_of[job.person].append(job)
         if self.folder is None:
             return [Person(name, own) for name, own in jobs_of.items() if name in waiting and len(own) > 1]
@@ -69,8 +77,6 @@ def _failed(person: Person, error: str) -> Learning:
 
 
 def _tell(learning: Learning) -> None:
-    from ..viz.wording import counted
-
     name, alone = learning.person.name, "so each file is cleaned on its own"
     for heart, n_files in zip(learning.hearts, learning.n_files, strict=True):
         channels = f"{heart.heart_found.sum()} of {counted(len(heart.ch_names), 'channel')} at {heart.sfreq:g} Hz"

@@ -30,9 +30,15 @@ MEASURES = (
     *("rms_before", "rms_after", "rms_error_percent"),
     *("median_before_hz", "median_after_hz", "median_error_hz"),
 )
-# These came with version 3 too. Where an older table has a user's column of such a name, ours gets the prefix.
-PLAIN_COLUMNS, PREFIX = (PERSON, *MEASURES), "siesc_"
-COLUMNS = (*FIRST_COLUMNS, VERSION, OPTIONS, *PLAIN_COLUMNS, RELATIVE_FILE, DIGEST)
+MUSCLE, LEARNT_FROM, WARNINGS = "siesc_muscle", "siesc_learnt_from", "siesc_warnings"  # since version 4
+# These came with versions 3 and 4 too. Where an older table has a user's column of such a name, ours gets the prefix.
+PLAIN_SINCE_3 = (PERSON, *MEASURES)
+PLAIN_SINCE_4 = ("verdict", "unit")
+PREFIX = "siesc_"
+COLUMNS = (
+    *(*FIRST_COLUMNS, VERSION, OPTIONS, *PLAIN_SINCE_3, RELATIVE_FILE, DIGEST),
+    *(*PLAIN_SINCE_4, MUSCLE, LEARNT_FROM, WARNINGS),
+)
 DECIMAL_COLUMNS = (*FIRST_DECIMALS, *MEASURES)
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 NOT_TEXT = re.compile(
@@ -57,6 +63,17 @@ def as_cell(value: Any) -> str:
 def from_cell(cell: str) -> str:
     """Undo `as_cell` for text."""
     return re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda escape: chr(int(escape[1], 16)), cell.removeprefix("'"))
+
+
+def our_cells(row: Row) -> dict[str, str]:
+    """The text of a row's cells, without the user's."""
+    return {key: from_cell(cell) for key, cell in row.items() if isinstance(key, str)}
+
+
+def write_csv(path: Path, lines: Iterable[Iterable[str]], delimiter: str = ",") -> None:
+    """Replace a table. The byte-order mark tells a spreadsheet that it is UTF-8."""
+    with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
+        csv.writer(file, delimiter=delimiter).writerows(lines)
 
 
 @dataclass
@@ -84,14 +101,15 @@ class Table:
         return table
 
     def write(self, path: Path) -> None:
-        """Replace the file. The byte-order mark tells a spreadsheet that it is UTF-8."""
+        """Replace the file."""
         rows = sorted(self.rows, key=lambda row: (not row["file"], row["file"]))
         if self.delimiter != ",":
             rows = [_with_mark(row, ",") for row in rows]
-        with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
-            writer = csv.writer(file, delimiter=self.delimiter)
-            writer.writerow(self.headings)
-            writer.writerows(map(itemgetter(*self._keys()), rows))
+        write_csv(path, [self.headings, *map(itemgetter(*self._keys()), rows)], self.delimiter)
+
+    def last_rows(self) -> dict[str, Row]:
+        """One row for each output."""
+        return {from_cell(row["output"]): row for row in self.rows}
 
     def add(self, values: dict[str, Any]) -> None:
         """Add a row."""
@@ -125,24 +143,27 @@ class Table:
         return {key: as_cell(values.get(key, "")) if isinstance(key, str) else "" for key in self._keys()}
 
     def _keys(self) -> list[str | int]:
-        prefixed = [column for column in PLAIN_COLUMNS if PREFIX + column in self.headings]
-        places = {self.headings.index(PREFIX * (column in prefixed) + column): column for column in COLUMNS}
+        places = {
+            self.headings.index(PREFIX + column if _is_prefixed(column, self.headings) else column): column
+            for column in COLUMNS
+        }
         return [places.get(place, place) for place in range(len(self.headings))]
 
 
 @contextmanager
 def edited_table(folder: Path) -> Iterator[Table]:
     """Read the table, and write it when the block ends. Other runs wait meanwhile, so none loses another's rows."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder / f".{TABLE_NAME}.lock"):
+    with locked(folder / TABLE_NAME):
         table = Table.read(folder / TABLE_NAME)
         yield table
         table.write(folder / TABLE_NAME)
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
+def locked(table: Path) -> Iterator[None]:
     """Hold a lock whose file goes with it. A run that waited on a file that has since been removed tries again."""
+    table.parent.mkdir(parents=True, exist_ok=True)
+    path = table.with_name(f".{table.name}.lock")
     lock = FileLock(path)
     try:
         try:
@@ -184,11 +205,21 @@ def _split(path: Path) -> tuple[str, list[str], list[list[str]]]:
 
 
 def _missing_headings(headings: list[str]) -> list[str]:
-    """The headings of our columns that a table lacks. One of version 3 has most plain ones, whatever was deleted."""
-    present = [column for column in PLAIN_COLUMNS if column in headings or PREFIX + column in headings]
-    is_older = 2 * len(present) <= len(PLAIN_COLUMNS)
-    wanted = [PREFIX * (column in present and (is_older or column not in headings)) + column for column in COLUMNS]
-    return [heading for heading in wanted if heading not in headings]
+    """The headings of our columns that a table lacks.
+
+    Whatever was deleted, one of version 3 has most of that version's plain ones, and one of version 4 a prefixed one.
+    """
+    users: list[str] = []
+    if 2 * sum(column in headings or PREFIX + column in headings for column in PLAIN_SINCE_3) <= len(PLAIN_SINCE_3):
+        users += PLAIN_SINCE_3
+    if {MUSCLE, LEARNT_FROM, WARNINGS}.isdisjoint(headings):
+        users += PLAIN_SINCE_4
+    wanted = [PREFIX + column if column in users and column in headings else column for column in COLUMNS]
+    return [heading for heading in wanted if heading not in headings and not _is_prefixed(heading, headings)]
+
+
+def _is_prefixed(column: str, headings: list[str]) -> bool:
+    return column in (*PLAIN_SINCE_3, *PLAIN_SINCE_4) and PREFIX + column in headings
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:

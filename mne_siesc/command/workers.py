@@ -1,6 +1,7 @@
 """Run jobs side by side, on this machine or on a Dask cluster."""
 
 import os
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass
@@ -45,7 +46,9 @@ def _on_this_machine(
 
     parallel = Parallel(n_jobs, return_as="generator_unordered", initializer=end_with, initargs=(os.getpid(),))
     try:
-        yield from parallel(delayed(work)(task) for task in tasks)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # it counts the tasks that a stop cancels
+            yield from parallel(delayed(work)(task) for task in tasks)
     except BrokenExecutor:
         raise Mistake("A worker was killed, perhaps for lack of memory. Run again with fewer --jobs.") from None
 

@@ -17,7 +17,7 @@ from ..raw.annotations import settable_annotations
 from ..raw.unloaded import file_units, read_as_triggers
 from .edf_layout import KINDS, VERSIONS, WIDTHS, Bytes, Header, Signal, digital_limits, pack, unpack
 from .edf_units import take_over_channels
-from .opened import Opened
+from .opened import Opened, rows_by_raw
 
 # The bits of a BDF's trigger channel that hold codes. Those above tell the state of the amplifier.
 CODE_BITS = 0xFFFF
@@ -152,8 +152,7 @@ class _Copier:
 
     def _replaced(self, cleaned: Mapping[str, BaseRaw], first: int, last: int) -> Iterator[tuple[int, Floats]]:
         """The new samples of some records, in the file's units."""
-        for raw in {id(raw): raw for raw in cleaned.values()}.values():
-            rows = [row for row, name in enumerate(raw.ch_names) if cleaned.get(name) is raw]
+        for raw, rows in rows_by_raw(cleaned):
             count, units = raw.n_times // self.n_records, file_units(raw)
             assert units is not None
             for row, x in zip(rows, raw.get_data(rows, first * count, last * count), strict=True):

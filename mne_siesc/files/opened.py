@@ -1,6 +1,6 @@
 """What a reader gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +8,12 @@ from mne.io import BaseRaw
 
 # Copies the file to a path with new samples: each key names a channel, and its value is the Raw that holds them.
 WriteBack = Callable[[Path, Mapping[str, BaseRaw]], None]
+
+
+def rows_by_raw(cleaned: Mapping[str, BaseRaw]) -> Iterator[tuple[BaseRaw, list[int]]]:
+    """Each Raw that a `WriteBack` is given, with the rows of the channels that it holds new samples of."""
+    for raw in {id(raw): raw for raw in cleaned.values()}.values():
+        yield raw, [row for row, name in enumerate(raw.ch_names) if cleaned.get(name) is raw]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from mne.io import BaseRaw
 
 from .._base.checks import require_positive
 from .._base.log import info, quiet, takes_verbose, warn
+from .._base.names import listed
 from .bids.channels import with_sidecars
 from .binary.anc import read_anc
 from .binary.libraries import read_acq, read_npy, read_wfdb
@@ -25,7 +26,7 @@ from .edf_units import settle_units, stored_signals
 from .matlab.reading import read_matlab
 from .opened import Opened
 from .picking import picked_among, with_only
-from .signals.contents import Contents, as_raws, listed
+from .signals.contents import Contents, as_raws
 from .tables.reading import read_text
 from .tables.workbook import read_workbook
 
@@ -120,7 +121,7 @@ def open_file(fname: str | PathLike[str], sfreq: float | None = None) -> Opened:
         raise ValueError(f"Cannot read {path}, as we do not know its format. {way_out}")
     reader = _reader_for(path)
     opened = _open_with(reader, path, sfreq) if reader else with_sidecars(path, _open_with_mne(path))
-    if not reader and sfreq and sfreq not in [raw.info["sfreq"] for raw in opened.raws]:
+    if sfreq and sfreq not in [raw.info["sfreq"] for raw in opened.raws]:
         warn([f"The given rate of {sfreq:g} Hz is not used, as {path.name} states its own."])
     return replace(opened, raws=sorted(opened.raws, key=_rank, reverse=True))
 

@@ -185,7 +185,7 @@ def _traces(fit: Result, channels: list[int], first: int, last: int, drift: bool
     stride, sfreq, parts = step * max(1, READ_SAMPLES // step), fit.original.info["sfreq"], []
     for start in range(first, last, stride):
         lines = _read(fit, channels, start, min(start + stride, last))
-        levels, envelopes = np.array([_level_and_envelope(x, sfreq) for x in lines[:, 1]]).swapaxes(0, 1)
+        levels, envelopes = np.array([level_and_envelope(x, sfreq) for x in lines[:, 1]]).swapaxes(0, 1)
         if drift:
             envelopes += levels
         else:
@@ -194,7 +194,7 @@ def _traces(fit: Result, channels: list[int], first: int, last: int, drift: bool
     return np.concatenate(parts, axis=-1)
 
 
-def _level_and_envelope(x: Floats, sfreq: float) -> tuple[Floats, Floats]:
+def level_and_envelope(x: Floats, sfreq: float) -> tuple[Floats, Floats]:
     """The running mean, and the running RMS about it."""
     from scipy.ndimage import uniform_filter1d
 

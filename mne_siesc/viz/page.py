@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1080px; margin: 0 auto;
   padding: 12px 20px 40px; overflow-wrap: break-word }
+h1, td { overflow-wrap: anywhere }
 h1 { font-size: 22px; margin: 0 } h2 { font-size: 18px; margin: 28px 0 6px } p, ul { margin: 6px 0 }
 figure { margin: 8px 0 } figure img { width: 100%; height: auto } a { color: #1f68a8 }
 .note, figcaption { color: #555; font-size: 14px } summary { cursor: pointer }
@@ -56,8 +57,13 @@ def table(headings: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
 def bullets(lines: Sequence[str], most: int) -> str:
     """A list of texts. Those beyond ``most`` are folded away."""
     first, rest = ("".join(f"<li>{text(line)}</li>" for line in part) for part in (lines[:most], lines[most:]))
-    folded = f"<details><summary>{len(lines) - most} more</summary><ul>{rest}</ul></details>" if rest else ""
-    return f"<ul>{first}</ul>{folded}" if first else folded
+    more = folded(f"{len(lines) - most} more", f"<ul>{rest}</ul>") if rest else ""
+    return f"<ul>{first}</ul>{more}" if first else more
+
+
+def folded(summary: str, html: str) -> str:
+    """Some HTML that a click on a text opens."""
+    return f"<details><summary>{text(summary)}</summary>{html}</details>"
 
 
 def encoded(figure: "Figure") -> str:

@@ -14,14 +14,15 @@ from matplotlib.figure import Figure
 from .. import __version__
 from .._base.percent import percent
 from . import overview
-from .canvas import unit_of
+from .canvas import HEART, unit_of
 from .cleaning import MOST_CHANNELS, n_classes_drawn, plot_cleaning, plot_spectrum, plot_templates
 from .cohort import thumbnail_tag
 from .examples import choose_examples
+from .methods import methods_text
 from .page import bullets, document, encoded, image, table, text
 from .result import Result, chosen_channels, stretches_of
 from .survey import Survey
-from .wording import HEADLINES, Verdict, clock, counted, error_text, listed, marked_time, methods_text
+from .wording import HEADLINES, Verdict, clock, counted, error_text, listed, marked_time
 
 # So many reasons leave room for the overview on the first screen.
 MOST_REASONS, MOST_STRETCHES = 4, 12
@@ -62,7 +63,10 @@ def report_page(
                 picture = image(encoded(section.figure), section.title)
                 body.append(f"<figure>{picture}<figcaption>{text(section.caption)}</figcaption></figure>")
     doubtful = min(range(len(fits)), key=lambda index: Verdict.of(fits[index].summary()).rank)
-    return document(title, body, thumbnail_tag(encoded(_thumbnail(fits[doubtful], surveys[doubtful]))))
+    head = thumbnail_tag("overview", encoded(_thumbnail(fits[doubtful], surveys[doubtful])))
+    if cleaned := [fit for fit in fits if fit.heart_found.any()]:
+        head += thumbnail_tag("heart", encoded(_heart_thumbnail(cleaned[0])))
+    return document(title, body, head)
 
 
 def add_fit(report: mne.Report, fit: Result, title: str) -> None:
@@ -128,7 +132,7 @@ def _sections(fit: Result, survey: Survey, settings: Mapping[str, Any]) -> Itera
     rows = _axes(len(channels), 1, 2.0, sharex=True)
     caption = "The heart lies mostly below 100 Hz. Above that, the two curves should meet."
     yield Section("Spectrum", plot_spectrum(fit, channels, axes=rows, show=False), caption + _shown(fit, channels))
-    yield Section("For a paper's methods", html=f"<blockquote>{text(methods_text(fit))}</blockquote>")
+    yield Section("For a paper's methods", html=f"<blockquote>{text(methods_text(fit, settings))}</blockquote>")
     yield Section("Version and settings", html=_settings_table({"method": fit.method, **fit.settings, **settings}))
 
 
@@ -142,6 +146,17 @@ def _thumbnail(fit: Result, survey: Survey) -> Figure:
     figure = Figure(figsize=(3.5, 0.7))
     margins = {"left": 0, "right": 1, "bottom": 0, "top": 1, "hspace": 0}
     overview.draw_thumbnail(fit, survey, figure.subplots(2, height_ratios=(2, 1), gridspec_kw=margins))
+    return figure
+
+
+def _heart_thumbnail(fit: Result) -> Figure:
+    """The usual beat of the heart that was used, or with none, of what was removed."""
+    figure = Figure(figsize=(2.2, 1.0))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set_axis_off()
+    heart = fit.heart or fit
+    for usual in heart.templates[:1]:
+        axes.plot(heart.times, usual.T, color=HEART, linewidth=0.8, alpha=0.7)
     return figure
 
 

@@ -14,10 +14,12 @@ from numpy.testing import assert_allclose
 from mne_siesc import __version__, clean_ecg_siesc, viz
 from mne_siesc.raw.computed import ComputedRaw
 from mne_siesc.viz import survey
-from mne_siesc.viz.cohort import Entry, cohort_page
+from mne_siesc.viz.cohort import cohort_page
 from mne_siesc.viz.examples import choose_examples
+from mne_siesc.viz.methods import methods_text, study_methods
 from mne_siesc.viz.report import report_page
-from mne_siesc.viz.wording import marked_time, methods_text
+from mne_siesc.viz.study import Entry
+from mne_siesc.viz.wording import marked_time
 
 from helpers import as_raw, mixed, noise, qrs, train, truth
 
@@ -209,8 +211,9 @@ def test_a_cohort_counts_its_files_apart_and_sorts_them_by_their_error(tmp_path)
 
     files = {
         "bad.edf": [row(True, "60", "large")],
-        "refused.edf": [row(False, "45,5", "no heartbeat found")],
-        "half.edf": [row(True, 1), row(False, 30, "no heartbeat found")],
+        "odd.edf": [row(True, 2, "a second rhythm")],
+        "half.edf": [row(True, 3), row(False, 30, "no heartbeat found")],
+        "refused.edf": [row(False, "85,5", "no heartbeat found")],
         "fair.edf": [row(True, 9)],
         "limb.edf": [row(False, 3, "no heartbeat found")],
         "both.edf": [row(True, 1), row(False, 2, "no heartbeat found")],
@@ -218,4 +221,4 @@ def test_a_cohort_counts_its_files_apart_and_sorts_them_by_their_error(tmp_path)
     }
     text = Page(cohort_page([Entry(name, files[name]) for name in sorted(files)], tmp_path)).text
     assert sorted(files, key=text.index) == list(files)
-    assert "Doubtful: 2 Unchanged: 2 Cleaned: 3" in text
+    assert "Doubtful: 3 Unchanged: 2 Cleaned: 3" in text

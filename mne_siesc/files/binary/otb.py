@@ -8,8 +8,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ..._base.names import listed
 from ..limits import MOST_ARCHIVE_MEMBERS, MOST_COLUMNS, MOST_XML_BYTES, require_unpackable, require_within
-from ..signals.contents import Contents, Note, Signal, listed
+from ..signals.contents import Contents, Note, Signal
 
 WORDS = {16: "<i2", 24: "<i4"}  # by the converter's bits
 # The converter's range in volts and the gain at 16 bits, as in the maker's own script, OpenOTBfilesConvFact.m.

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.names import listed
 from ..limits import MOST_COLUMNS, require_unpackable, require_within
 from ..names import decoded
-from ..signals.contents import Contents, Note, Signal, listed
+from ..signals.contents import Contents, Note, Signal
 
 # The version, base units in a tick, ticks in a conversion, the count of channels, and the base unit in seconds.
 HEADER = struct.Struct("<h18xHH6xh12xd460x")

@@ -11,6 +11,7 @@ from mne.io import BaseRaw
 from numpy.typing import NDArray
 
 from ..._base.arrays import Floats
+from ..opened import rows_by_raw
 from ..signals.contents import Signal
 from .layout import Layout
 from .processors import Processor
@@ -68,8 +69,7 @@ class Analogs:
         indices = {signal.name: index for index, signal in enumerate(signals)}
         per_frame = self.layout.samples_per_frame
         with target.open("r+b") as file:
-            for raw in {id(raw): raw for raw in cleaned.values()}.values():
-                rows = [row for row, name in enumerate(raw.ch_names) if cleaned.get(name) is raw]
+            for raw, rows in rows_by_raw(cleaned):
                 for frames in self.layout.chunks():
                     words = self.read_frames(file, frames)
                     data = raw.get_data(rows, frames.start * per_frame, frames.stop * per_frame)

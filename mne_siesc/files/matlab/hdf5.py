@@ -1,6 +1,7 @@
 """The variables of a MATLAB 7.3 file, which is HDF5: arrays are transposed, and cells hold references."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,19 @@ def load_hdf5(path: Path) -> tuple[dict[str, Any], bool]:
         walk = _Walk(file, path.stat().st_size)
         variables = {name: walk.member(file, name, 1) for name in _in_order(file) if name != "#refs#"}
     return {name: value for name, value in variables.items() if name != OBJECTS}, OBJECTS in variables
+
+
+def edit_arrays(path: Path, edited: Callable[[bytes], bytes]) -> None:
+    """Pass the bytes of each array of numbers through a function, in place."""
+
+    def edit(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu":
+            before = item[()].tobytes()
+            if (after := edited(before)) != before:
+                item[...] = np.ndarray(item.shape, item.dtype, after)
+
+    with h5py.File(path, "r+") as file:
+        file.visititems(edit)
 
 
 @dataclass

@@ -3,8 +3,9 @@
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
@@ -59,18 +60,29 @@ def _load_objects(path: Path, problems: list[str]) -> dict[str, Any] | None:
     return None
 
 
+def byte_order(header: bytes | bytearray) -> str:
+    """That of a file of version 5, as `struct` writes it."""
+    return "<" if header.endswith(b"IM") else ">"
+
+
+def stored_variables(file: BinaryIO, order: str) -> Iterator[tuple[int, int, int]]:
+    """The place, type and size of each variable after the header. Meanwhile the file stands at its first byte."""
+    start = HEADER_BYTES
+    while len(tag := file.read(8)) == 8:
+        kind, size = struct.unpack(f"{order}II", tag)
+        yield start, kind, size
+        start = file.seek(start + 8 + size)
+
+
 def _unpacked_bytes(path: Path) -> int:
     """Each variable states its size in its first bytes."""
     total = 0
     with path.open("rb") as file:
-        order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
-        while len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end = file.tell() + size
+        order = byte_order(file.read(HEADER_BYTES))
+        for _, kind, size in stored_variables(file, order):
             if kind == COMPRESSED:
                 _, size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(file.read(4096), 8))
             total += size
-            file.seek(end)
     return total
 
 

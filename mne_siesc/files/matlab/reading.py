@@ -4,20 +4,23 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.names import listed
 from ..limits import MOST_COLUMNS, require_within
 from ..signals.columns import TIME, Heading, find_signals
-from ..signals.contents import Contents, Note, Signal, listed
+from ..signals.contents import Contents, Note, Signal
 from ..signals.labels import seconds_per
 from .eeglab import read_eeglab
 from .fields import Struct
 from .layouts import layout_of
 from .loading import load_variables
+from .rewriting import rewrite_matlab
 from .tables import Table
 
 FEWEST_SAMPLES = 32  # a shorter array is a setting
@@ -74,6 +77,7 @@ def read_matlab(path: Path, sfreq: float | None) -> Contents:
     fields = {candidate.field for candidate in kept}  # one bare matrix has no names
     contents.named = len(fields) != 1 or any(one.has_label or one.signal.kind != "misc" for one in kept)
     contents.signals += [candidate.signal for candidate in kept]
+    contents.write_back = partial(rewrite_matlab, path, partial(read_matlab, path, sfreq), contents.signals)
     return contents
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.arrays import Ints
+from ..._base.names import listed
 from .agreement import StatedRate, agreed_rate, timings_by_signal
 from .breaks import NO_BREAKS, Breaks
-from .contents import Signal, listed
+from .contents import Signal
 from .counter import read_counters
 from .labels import seconds_per, split_voltage, time_unit
 from .roles import FEWEST_ROWS, TIME, Heading, is_counter, may_be_times

@@ -13,6 +13,7 @@ from mne.io import BaseRaw
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
+from ..._base.names import listed
 from ..limits import MOST_COLUMNS, require_unpackable, require_within
 from ..opened import WriteBack
 from .labels import channel_type, split_voltage, volts_per
@@ -38,6 +39,7 @@ class Signal:
     stated_kind: str = ""  # MNE's type, where the file leaves no doubt of it
     is_bad: bool = False
     name: str = field(default="", init=False)  # in the Raw
+    first: int = 0  # the sample of the Raw at which it starts
 
     def __post_init__(self) -> None:
         self.label, self.unit = (" ".join(text.replace("\0", " ").split()) for text in (self.label, self.unit))
@@ -97,16 +99,10 @@ def as_raws(contents: Contents, sfreq: float | None) -> list[BaseRaw]:
     return [_as_raw(group, rate, contents.notes) for rate, group in by_rate.items() if rate]
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
-    """Names for a message."""
-    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if names[most:] else "")
-
-
 def _settle_rates(signals: list[Signal], given: float | None, warnings: list[str]) -> None:
     stated = sorted({signal.sfreq for signal in signals if signal.sfreq})
-    unknown = [signal for signal in signals if not signal.sfreq]
     # Beside channels that have a rate, one that has none is a slow, uneven reading, unless it is the EMG itself.
-    needed = [signal for signal in unknown if signal.kind == "emg" or not stated]
+    needed = [signal for signal in signals if not signal.sfreq and (signal.kind == "emg" or not stated)]
     if given is None:
         if needed:
             raise ValueError(f"{needed[0].no_rate} {GIVE_RATE}")
@@ -116,9 +112,8 @@ def _settle_rates(signals: list[Signal], given: float | None, warnings: list[str
         if len(stated) > 1:
             raise ValueError(f"It states rates of {rates} Hz, but {given:g} Hz was given. Leave out sfreq= or --sfreq.")
         warnings.append(f"The file states a rate of {rates} Hz. Using {given:g} Hz, as given.")
-    for signal in signals:
-        if signal.sfreq and (not needed and len(stated) == 1):
-            signal.sfreq = given
+    if not needed and len(stated) == 1:
+        needed = [signal for signal in signals if signal.sfreq]
     for signal in needed:
         signal.sfreq = given
 
@@ -152,15 +147,14 @@ def _as_raw(signals: list[Signal], sfreq: float, notes: list[Note]) -> BaseRaw:
     blocks: dict[int, list[Signal]] = defaultdict(list)
     for signal in signals:
         blocks[signal.block].append(signal)
-    offsets: dict[Signal, int] = {}
     extents: dict[int, tuple[float, int, int]] = {}  # each block's start in seconds, first sample and end
     n_times = 0
     for block, members in sorted(blocks.items()):
         start, first = min(signal.start for signal in members), n_times
         for signal in members:
             # Channels that are sampled in turn start a fraction of a sample apart.
-            offsets[signal] = first + math.floor((signal.start - start) * sfreq + 0.01)
-            n_times = max(n_times, offsets[signal] + len(signal.samples))
+            signal.first = first + math.floor((signal.start - start) * sfreq + 0.01)
+            n_times = max(n_times, signal.first + len(signal.samples))
         extents[block] = start, first, n_times
 
     channels = {signal.name: signal for signal in signals}
@@ -172,7 +166,7 @@ def _as_raw(signals: list[Signal], sfreq: float, notes: list[Note]) -> BaseRaw:
         if signal.name in fresh and len(signal.samples) < n_times:
             row[:] = np.nan
         fresh.discard(signal.name)
-        part = row[offsets[signal] : offsets[signal] + len(signal.samples)]
+        part = row[signal.first : signal.first + len(signal.samples)]
         np.multiply(signal.samples, signal.scale, out=part, dtype=float)
         signal.samples = np.empty(0)  # so that a large file is not held twice
 
@@ -183,7 +177,7 @@ def _as_raw(signals: list[Signal], sfreq: float, notes: list[Note]) -> BaseRaw:
     raw = mne.io.RawArray(data, info)
 
     joins = {first for _, first, _ in extents.values()}
-    joins |= {offsets[signal] + int(join) for signal in signals for join in signal.joins}
+    joins |= {signal.first + int(join) for signal in signals for join in signal.joins}
     marks: list[tuple[float, float, str, list[str]]] = [
         (join / sfreq, 0.0, text, []) for join in sorted(joins - {0}) for text in ("BAD boundary", "EDGE boundary")
     ]

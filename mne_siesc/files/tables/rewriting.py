@@ -1,7 +1,7 @@
 """Write a text again with new numbers in some cells, and every other byte as it was."""
 
 import math
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 from mne.io import BaseRaw
 
 from ..._base.arrays import Floats, Ints
+from ..opened import rows_by_raw
 from ..signals.contents import Signal
 from .cells import EXPONENT, NUMBER, Cells
 from .text import Piece, Text
@@ -56,9 +57,11 @@ class Edit:
 class _Samples:
     """Hands out each channel's samples in order, without the gaps, and reads their Raw only once."""
 
-    def __init__(self, raw: BaseRaw, names: list[str]) -> None:
-        self._source, self._read = raw, 0
-        self._queues: dict[str, deque[Floats]] = {name: deque() for name in names}
+    def __init__(self, raw: BaseRaw, rows: list[int]) -> None:
+        self._source = raw
+        self._rows = rows
+        self._read = 0
+        self._queues: dict[str, deque[Floats]] = {raw.ch_names[row]: deque() for row in rows}
 
     def take(self, name: str, count: int) -> Floats:
         queue, parts = self._queues[name], [np.empty(0)]
@@ -81,8 +84,8 @@ class _Samples:
         if self._read == self._source.n_times:
             raise ValueError(CHANGED)
         stop = min(self._read + SPAN_VALUES // len(self._queues), self._source.n_times)
-        picks = [self._source.ch_names.index(name) for name in self._queues]
-        for queue, samples in zip(self._queues.values(), self._source.get_data(picks, self._read, stop), strict=True):
+        data = self._source.get_data(self._rows, self._read, stop)
+        for queue, samples in zip(self._queues.values(), data, strict=True):
             queue.append(samples[np.isfinite(samples)])
         self._read = stop
 
@@ -100,10 +103,7 @@ def find_edits(text: Text, places: list[Place], cleaned: Mapping[str, BaseRaw]) 
     """Each piece of a text, with the cells whose number the cleaning changed."""
     if unknown := set(cleaned) - {place.signal.name for place in places}:
         raise ValueError(f"The file has no channel {min(unknown)!r}.")
-    names = defaultdict(list)
-    for name, raw in cleaned.items():
-        names[id(raw)].append(name)
-    readers = {key: _Samples(cleaned[own[0]], own) for key, own in names.items()}
+    readers = {id(raw): _Samples(raw, rows) for raw, rows in rows_by_raw(cleaned)}
     left = {place: place.n_numbers for place in places if place.signal.name in cleaned}
     for piece in text.pieces():
         cells, edits = piece.cells, []

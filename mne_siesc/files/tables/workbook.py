@@ -16,8 +16,9 @@ from xml.etree import ElementTree
 import numpy as np
 from mne.io import BaseRaw
 
+from ..._base.names import listed
 from ..limits import MOST_COLUMNS, require_unpackable, require_within
-from ..signals.contents import Contents, listed
+from ..signals.contents import Contents
 from ..signals.timing import DAY_SECONDS
 from .cells import NUMBER, cut
 from .reading import read_table

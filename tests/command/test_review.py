@@ -1,0 +1,138 @@
+"""Correcting the beats in MNE's own window, by real clicks and keys on a virtual screen."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mne_siesc.__main__ import main
+
+from helpers import error, noise, qrs, sinus, train
+
+SECONDS = 6  # so that the window shows it all
+BEATS = sinus(400, 5800, 720)
+EMG = 0.05 * noise(1000 * SECONDS)
+SIGNAL = EMG + train(qrs(), BEATS, len(EMG))
+# The pixels between the sides of the window and its traces.
+LEFT, RIGHT = 100, 45
+PATIENCE_SECONDS = 120
+
+needs_a_screen = pytest.mark.skipif(not all(map(shutil.which, ["Xvfb", "xdotool"])), reason="needs Xvfb and xdotool")
+
+
+@pytest.fixture(autouse=True)
+def _study(tmp_path, monkeypatch):
+    """One good file, and one whose table lacks two beats and has two false ones."""
+    monkeypatch.chdir(tmp_path)
+    Path("study").mkdir()
+    Path("marks").mkdir()
+    for name in ("good", "doubtful"):
+        table = np.c_[np.arange(len(SIGNAL)) / 1000, SIGNAL]
+        np.savetxt(f"study/{name}.csv", table, "%.6f", ",", header="time,EMG", comments="")
+    onsets = np.sort([*np.delete(BEATS, [2, 5]), BEATS[0] + 350, BEATS[5] + 200]) / 1000
+    np.savetxt("marks/doubtful_clean_events.tsv", onsets, header="onset", comments="")
+
+
+@pytest.fixture
+def screen():
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x1024x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield os.environ | {"DISPLAY": f":{server.stdout.readline().strip()}", "MPLBACKEND": "tkagg"}
+        finally:
+            server.terminate()
+
+
+class Browser:
+    """The window of a file, and a hand on the mouse."""
+
+    def __init__(self, screen, name):
+        self.screen = screen
+        self.window = self.wait_for(name)
+        self.width = int(re.search(r"Geometry: (\d+)", self.do("getwindowgeometry", self.window))[1])
+
+    def do(self, *words):
+        command = ["xdotool", *map(str, words)]
+        return subprocess.check_output(command, env=self.screen, text=True, timeout=PATIENCE_SECONDS).strip()
+
+    def wait_for(self, title):
+        window = self.do("search", "--sync", "--onlyvisible", "--name", title)
+        time.sleep(1)
+        return window
+
+    def point_at(self, sample):
+        x = LEFT + (self.width - LEFT - RIGHT) * sample / len(SIGNAL)
+        self.do("mousemove", "--window", self.window, round(x), 200, "sleep", 0.3)
+
+    def press(self, key):
+        self.do("windowraise", self.window, "windowfocus", "--sync", self.window, "sleep", 0.3, "key", key)
+
+    def drag(self, start, stop):
+        self.point_at(start)
+        self.do("mousedown", 1)
+        self.point_at(stop)
+        self.do("mouseup", 1, "sleep", 0.3)
+
+    def delete(self, sample):
+        self.point_at(sample)
+        self.do("click", 3, "sleep", 0.3)
+
+
+def samples(name):
+    return pd.read_csv(name)["EMG"].to_numpy()
+
+
+@needs_a_screen
+def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, capsys):
+    arguments = ["study", "-o", "out", "--beats-from", "marks"]
+    assert main(arguments) == 0
+    assert pd.read_csv("out/summary.csv")["verdict"].tolist() == ["doubtful", "cleaned"]
+    command = [sys.executable, "-m", "mne_siesc", *arguments, "--review"]
+    with subprocess.Popen(command, env=screen, stdout=subprocess.PIPE, text=True) as run:
+        try:
+            browser = Browser(screen, "doubtful.csv")
+            browser.point_at(3000)
+            browser.press("a")
+            browser.do("windowmove", browser.wait_for("Annotations"), 0, 900)
+            browser.delete(BEATS[0] + 350)
+            browser.drag(BEATS[2] - 50, BEATS[2] + 50)
+            browser.press("p")
+            for edge, moved in ((BEATS[5] + 155, BEATS[5] - 50), (BEATS[5] + 245, BEATS[5] + 50)):
+                browser.point_at(edge - 1)
+                browser.drag(edge, moved)
+            if os.environ.get("SHOT"): subprocess.run([sys.executable, "-c", "from PIL import ImageGrab; ImageGrab.grab().save('/tmp/study_shot.png')"], env=screen)
+            browser.press("Escape")
+            said = run.communicate(timeout=PATIENCE_SECONDS)[0]
+        finally:
+            run.kill()
+    assert run.returncode == 0
+    assert said.count("Reviewing") == 1
+    assert "2 files: 2 cleaned" in said
+    assert pd.read_csv("out/doubtful_clean_events.tsv", sep="\t")["onset"].tolist() == pytest.approx(
+        BEATS / 1000, abs=0.03
+    )
+    assert error(samples("out/doubtful_clean.csv"), EMG) < 0.1
+    assert main(["study", "-o", "again", "--beats-from", "out"]) == 0
+    assert Path("again/doubtful_clean.csv").read_bytes() == Path("out/doubtful_clean.csv").read_bytes()
+    capsys.readouterr()
+    assert main(arguments) == 0
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("backend", ["", "tkagg"])
+def test_with_no_display_it_says_so_before_any_work(backend):
+    if sys.platform != "linux":
+        pytest.skip("elsewhere there is always a display")
+    environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name} | {"MPLBACKEND": backend}
+    command = [sys.executable, "-m", "mne_siesc", "study", "-o", "out", "--review"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "--review needs a display" in done.stderr
+    assert not Path("out").exists()
