@@ -48,7 +48,7 @@ def edit_beats(fit: Result, title: str) -> Floats | None:
         start=max(0.0, min(first_concern, raw.n_times / sfreq - WINDOW_SECONDS)),
         color={"misc": BEFORE, "emg": AFTER},
         scalings={"misc": 1.0, "emg": 1.0},
-        group_by="original",
+        order=np.arange(len(raw.ch_names)),
         title=title,
         remove_dc=False,
         show_scalebars=False,

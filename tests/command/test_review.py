@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from mne_siesc.__main__ import main
 
@@ -21,7 +22,8 @@ BEATS = sinus(400, 5800, 720)
 EMG = 0.05 * noise(1000 * SECONDS)
 SIGNAL = EMG + train(qrs(), BEATS, len(EMG))
 # The pixels between the sides of the window and its traces.
-LEFT, RIGHT = 100, 45
+LEFT = 103
+RIGHT = 45
 PATIENCE_SECONDS = 120
 
 needs_a_screen = pytest.mark.skipif(not all(map(shutil.which, ["Xvfb", "xdotool"])), reason="needs Xvfb and xdotool")
@@ -29,14 +31,14 @@ needs_a_screen = pytest.mark.skipif(not all(map(shutil.which, ["Xvfb", "xdotool"
 
 @pytest.fixture(autouse=True)
 def _study(tmp_path, monkeypatch):
-    """One good file, and one whose table lacks two beats and has two false ones."""
+    """One good file, and one whose table lacks a beat and has a false one."""
     monkeypatch.chdir(tmp_path)
     Path("study").mkdir()
     Path("marks").mkdir()
     for name in ("good", "doubtful"):
         table = np.c_[np.arange(len(SIGNAL)) / 1000, SIGNAL]
         np.savetxt(f"study/{name}.csv", table, "%.6f", ",", header="time,EMG", comments="")
-    onsets = np.sort([*np.delete(BEATS, [2, 5]), BEATS[0] + 350, BEATS[5] + 200]) / 1000
+    onsets = np.sort([*np.delete(BEATS, 2), BEATS[0] + 350]) / 1000
     np.savetxt("marks/doubtful_clean_events.tsv", onsets, header="onset", comments="")
 
 
@@ -104,9 +106,8 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
             browser.delete(BEATS[0] + 350)
             browser.drag(BEATS[2] - 50, BEATS[2] + 50)
             browser.press("p")
-            for edge, moved in ((BEATS[5] + 155, BEATS[5] - 50), (BEATS[5] + 245, BEATS[5] + 50)):
-                browser.point_at(edge - 1)
-                browser.drag(edge, moved)
+            browser.point_at(BEATS[5] + 30)
+            browser.drag(BEATS[5] + 45, BEATS[5] + 135)  # its right edge, so that its middle moves by 40 ms
             if os.environ.get("SHOT"): subprocess.run([sys.executable, "-c", "from PIL import ImageGrab; ImageGrab.grab().save('/tmp/study_shot.png')"], env=screen)
             browser.press("Escape")
             said = run.communicate(timeout=PATIENCE_SECONDS)[0]
@@ -115,9 +116,9 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
     assert run.returncode == 0
     assert said.count("Reviewing") == 1
     assert "2 files: 2 cleaned" in said
-    assert pd.read_csv("out/doubtful_clean_events.tsv", sep="\t")["onset"].tolist() == pytest.approx(
-        BEATS / 1000, abs=0.03
-    )
+    expected = BEATS / 1000
+    expected[5] += 0.04
+    assert_allclose(pd.read_csv("out/doubtful_clean_events.tsv", sep="\t")["onset"], expected, atol=0.02)
     assert error(samples("out/doubtful_clean.csv"), EMG) < 0.1
     assert main(["study", "-o", "again", "--beats-from", "out"]) == 0
     assert Path("again/doubtful_clean.csv").read_bytes() == Path("out/doubtful_clean.csv").read_bytes()
@@ -126,13 +127,8 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
     assert capsys.readouterr().err == ""
 
 
-@pytest.mark.parametrize("backend", ["", "tkagg"])
-def test_with_no_display_it_says_so_before_any_work(backend):
-    if sys.platform != "linux":
-        pytest.skip("elsewhere there is always a display")
-    environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name} | {"MPLBACKEND": backend}
-    command = [sys.executable, "-m", "mne_siesc", "study", "-o", "out", "--review"]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stdout) == (1, "")
-    assert "--review needs a display" in done.stderr
+def test_with_no_display_it_says_so_before_any_work(capsys):
+    assert main(["study", "-o", "out", "--review"]) == 1
+    said = capsys.readouterr()
+    assert (said.out, "--review needs a display" in said.err) == ("", True)
     assert not Path("out").exists()

@@ -483,3 +483,71 @@ def test_a_known_layout_that_does_not_add_up_is_refused(tmp_path, variables, cau
     scipy.io.savemat(tmp_path / "a.mat", variables)
     with pytest.raises(ValueError, match=cause):
         read_raw(tmp_path / "a.mat")
+
+
+def written_back(path):
+    """A file's Raw with its first channel halved, and the copy that holds it."""
+    opened = open_file(path)
+    raw = opened.raws[0]
+    raw.apply_function(lambda x: x / 2, [0])
+    opened.write_back(path.with_name("copy.mat"), dict.fromkeys(raw.ch_names, raw))
+    return raw, path.with_name("copy.mat")
+
+
+def save_packed(path, variables):
+    scipy.io.savemat(path, variables, do_compression=True)
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_packed, save_hdf5])
+@pytest.mark.parametrize("layout", MATLAB)
+def test_each_layout_goes_back_whole(tmp_path, layout, save):
+    save(tmp_path / "a.mat", MATLAB[layout][0])
+    with warnings.catch_warnings(action="ignore"):  # of the arrays that are left out
+        raw, copy = written_back(tmp_path / "a.mat")
+        again = read_raw(copy)
+    assert (again.ch_names, again.info["sfreq"], notes(again)) == (raw.ch_names, raw.info["sfreq"], notes(raw))
+    assert_allclose(again.get_data(), raw.get_data(), rtol=1e-6)
+
+
+def test_only_the_cleaned_samples_differ_in_the_copy(tmp_path):
+    trial = {"emg": X.T.astype(np.float32), "fs": np.int16(2000), "ok": True, "z": 1j, "none": [], "name": "côte"}
+    scipy.io.savemat(tmp_path / "a.mat", {"trial": trial})
+    copy = written_back(tmp_path / "a.mat")[1]
+    before = trial["emg"][:, 0]
+    assert copy.read_bytes() == (tmp_path / "a.mat").read_bytes().replace(before.tobytes(), (before / 2).tobytes())
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_objects_beside_the_samples_outlast_the_copy(tmp_path, version):
+    people = pd.DataFrame({"age": [31.0, 47.0]})
+    save_table(tmp_path / "a.mat", {"emg": X.round(1), "fs": 2000.0, "people": people}, version)
+    raw, copy = written_back(tmp_path / "a.mat")
+    variables = matio.load_from_mat(copy)
+    assert variables["people"]["age"].tolist() == [31, 47]
+    assert_array_equal(variables["emg"], raw.get_data())
+
+
+def test_counts_stay_counts_or_are_refused(tmp_path):
+    counts = (100 * X).astype(np.int16)
+    scipy.io.savemat(tmp_path / "a.mat", {"emg": counts, "fs": 2000})
+    assert_array_equal(scipy.io.loadmat(written_back(tmp_path / "a.mat")[1])["emg"][0], np.rint(counts[0] / 2))
+    opened = open_file(tmp_path / "a.mat")
+    with pytest.raises(ValueError, match="Use --format mat"):
+        opened.write_back(tmp_path / "b.mat", {"emg 1": opened.raws[0].apply_function(lambda x: 1e3 * x, "all")})
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [{"emg": X[0], "backup": X[0], "fs": 2000}, {"emg": X, "time": T + (T > 0.1) / 20}, {"EEG": eeglab()}],
+    ids=["a twin that is not cleaned", "a gap that is filled", "scaled"],
+)
+def test_samples_that_are_not_stored_once_and_as_read_are_refused(tmp_path, variables):
+    scipy.io.savemat(tmp_path / "a.mat", variables)
+    with pytest.raises(ValueError, match="Use --format mat"):
+        written_back(tmp_path / "a.mat")
+
+
+def test_a_given_rate_that_is_not_used_is_named(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"emg": X, "emg_fs": 2000, "force": X[0, :40], "fs_force": 200})
+    with pytest.warns(RuntimeWarning, match="given rate of 1999 Hz is not used"):
+        assert read_raw(tmp_path / "a.mat", sfreq=1999).info["sfreq"] == 2000

@@ -1,6 +1,7 @@
 """The overview, the report and the cohort's page."""
 
 import tracemalloc
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
@@ -222,3 +223,47 @@ def test_a_cohort_counts_its_files_apart_and_sorts_them_by_their_error(tmp_path)
     text = Page(cohort_page([Entry(name, files[name]) for name in sorted(files)], tmp_path)).text
     assert sorted(files, key=text.index) == list(files)
     assert "Doubtful: 3 Unchanged: 2 Cleaned: 3" in text
+
+
+def entry(name, person, *errors, **settings):
+    """A file whose channels are cleaned with these errors in percent, or unchanged where one is negative."""
+    rows = [
+        {"channel": f"{name} {n}", "muscle": f"{HOSTILE}{n}", "heart_found": error > 0, "error_percent": abs(error)}
+        | {"beats": 10, "heart_rate_bpm": 60 + error}
+        for n, error in enumerate(errors)
+    ]
+    return Entry(name, rows, person=person, settings=settings)
+
+
+STUDY = [
+    entry("a", "Ann", 1, -4, learnt_from="Ann"),
+    entry("b", "Ann", 3, 7, learnt_from="Ann", corrected_in="b.tsv"),
+    entry("c", HOSTILE, 5, -40),
+    Entry("d", [], error="Cannot read", person="Ann"),
+]
+
+
+def test_a_study_has_a_row_for_each_muscle_and_a_heart_for_each_person(tmp_path, report):
+    (tmp_path / "a.html").write_text(report, encoding="utf-8")
+    html = cohort_page([replace(STUDY[0], report=tmp_path / "a.html"), *STUDY[1:]], tmp_path)
+    page = Page(html.replace("</td>", "|</td>"))
+    assert f"{HOSTILE}0|3|3|3.0 %|5.0 %|–|0|" in page.text
+    assert f"{HOSTILE}1|3|1|7.0 %|7.0 %|40 %|1|" in page.text
+    assert "AnnFound in 2 of 3 files: 20 beats, 61 to 63 bpm" in page.text
+    assert ([picture["alt"] for picture in page.all("img")], page.all("script")) == (["Heart", "Overview"], [])
+
+
+def test_the_methods_of_a_study_count_each_way_and_state_the_errors():
+    paragraph = study_methods(STUDY)
+    for words in (
+        "were corrected by hand where needed, and aligned by matched filtering (1 recording).",
+        "or another artefact (2 recordings).",
+        "In 3 recordings of 2 subjects, a heartbeat was found and subtracted in 3 (4 of 6 channels).",
+        "a median of 4.0 % of the EMG's power above 20 Hz (quartiles 2.5 % and 5.5 %, largest 7.0 %)",
+        "largest 40 %",
+        "1 recording as doubtful",
+        "no result for 1 further file",
+    ):
+        assert words in paragraph
+    assert (paragraph.count("A template learnt"), paragraph.count("mne-siesc")) == (2, 1)
+    assert study_methods(STUDY[3:]) == ""

@@ -145,7 +145,7 @@ def _fieldtrip(struct: Struct, name: str, path: Path) -> Contents:
 
 
 def _own(struct: Struct, name: str, path: Path) -> Contents:
-    labels, units, kinds = (texts_in(struct, key) for key in ("labels", "units", "types"))
+    labels, units, kinds = (texts_in(struct, key) or [""] for key in ("labels", "units", "types"))  # one may be empty
     columns = np.atleast_2d(np.transpose(struct["data"]))
     if not len(columns) == len(labels) == len(units) == len(kinds):
         raise ValueError(f"Its data has {len(columns)} columns, and not as many labels, units and types.")
