@@ -12,7 +12,7 @@ class Event(NamedTuple):
 
     onset: float
     duration: float
-    kind: str
+    description: str  # its trial_type
 
     @property
     def is_window(self) -> bool:

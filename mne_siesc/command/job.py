@@ -35,7 +35,7 @@ from .paths import SUFFIXES, absolute, heart_paths
 from .provenance import digests_of
 from .requests import Requests, own_requests, requests_with, under_own_names, with_persons_heart
 from .stopping import stop_if_told
-from .table import LEARNT_FROM, MUSCLE
+from .table import LEARNT_FROM, MUSCLE, OPTIONS
 from .writing import rehearse, require_replaceable, signed
 
 # A recording with more values than this is cleaned as it is written, a block at a time.
@@ -191,7 +191,7 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
     result.rows = _rows(fits, muscles_of(opened, options.picks))
     result.written += output.paths
     if job.measuring:
-        rows = {row["channel"]: job.cells | row | {"muscle": row[MUSCLE]} for row in result.rows}
+        rows = {row["channel"]: job.cells | row | {"muscle": row[MUSCLE], OPTIONS: job.measuring.setting} for row in result.rows}
         try:
             result.measures = [rows[row["channel"]] | row for fit in fits for row in job.measuring.of(fit, job.source)]
         except ValueError as error:

@@ -5,11 +5,9 @@ import shlex
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any
-
-import mne
-import numpy as np
 
 from .. import CardiacFit
 from .arguments import Mistake
@@ -56,15 +54,15 @@ class Measuring:
         windows: Any = self.windows
         raw = fit.original
         if isinstance(windows, str):
-            windows = [event for event in own_events(source) if event.kind == windows and event.is_window] or windows
+            windows = [event for event in own_events(source) if event.description == windows and event.is_window] or windows
         if isinstance(windows, float):
             # A rate from rounded times may leave the last window half a sample short.
             count = max(1, int((raw.n_times + 0.5) / raw.info["sfreq"] / windows))
-            windows = [Event(step * windows, windows, "") for step in range(count)]
-        if isinstance(windows, list):
-            onsets, durations, kinds = zip(*windows, strict=True)
-            windows = mne.Annotations(np.add(onsets, raw.first_time), durations, kinds)
-        return [row | {OPTIONS: self.setting} for row in fit.measure(windows, band=self.band)]
+            windows = [Event(round(step * windows, 9), windows, "") for step in range(count)]
+        if isinstance(windows, str):
+            return fit.measure(windows, band=self.band)
+        rows = fit.measure([(event.onset, event.onset + event.duration) for event in windows], band=self.band)
+        return [row | event._asdict() for row, event in zip(rows, cycle(windows))]
 
 
 def read_measures(folder: Path) -> list[list[str]] | None:

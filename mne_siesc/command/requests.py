@@ -93,7 +93,7 @@ def _edited_onsets(opened: Opened, options: Options, source: Path) -> Floats | N
         if options.beats_from.stem.endswith("_emg_events") or "_clean" in options.beats_from.stem
         else own_events(source)
     )
-    namesakes = [event.onset for event in events if BEAT.fullmatch(event.kind)]
+    namesakes = [event.onset for event in events if BEAT.fullmatch(event.description)]
     return read_onsets(options.beats_from, seconds, [event.onset for event in events], namesakes)
 
 

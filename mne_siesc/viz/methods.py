@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import __version__
 from .._base.percent import percent
+from ..beats.concerns import MIN_COVERAGE
 from ..cancel.concerns import MATTERS
 from .result import Result
 from .study import Entry, errors_of
@@ -33,6 +34,9 @@ def methods_text(fit: Result, settings: Settings | None = None) -> str:
         size = percent(float(errors.max()), "about")
         where = " in the worst cleaned channel" if len(errors) > 1 else ""
         sentences.append(f"By the software's estimate, the remaining error was {size} of {POWER}{where}.")
+        if (least := float(fit.coverage[fit.heart_found].min())) < MIN_COVERAGE:
+            found = f"A heartbeat was found in only {percent(least)} of the time{where}"
+            sentences.append(f"{found}; the rest was left unchanged.")
     return " ".join(sentences)
 
 

@@ -12,8 +12,8 @@ MOST_CHANNELS = 4
 WINDOW_SECONDS = 6.0
 # A beat is drawn this share of the shortest interval wide: enough to click on, and clear of its neighbours.
 BEAT_WIDTH = 0.4
-# A trace fills its row up to this quantile of its size, which lies within the QRS.
-FULL_SCALE = 0.998
+# A trace fills its row up to this quantile of its size, which lies near the peak of the QRS.
+FULL_SCALE = 0.9995
 HELP = (
     "In the window, press a. Then a right click deletes a beat, and dragging across one adds it. To move one by its "
     "edges, press p. Close the window to go on."

@@ -8,11 +8,11 @@ from typing import Any
 
 from .._base import spans
 from .._base.percent import percent
+from ..beats.concerns import NO_HEART
 from ..cancel.concerns import MATTERS
 from .result import Result, stretches_of
 
 MOST_NAMES = 6
-NO_HEART = "no heartbeat found"
 HEADLINES = {"failed": "Failed", "doubtful": "Doubtful", "unchanged": "Unchanged", "good": "Cleaned"}
 
 Row = Mapping[str, Any]  # of `CardiacFit.summary`, whose values may have been read back as text
