@@ -42,6 +42,7 @@ OPTIONS_IN_PYTHON = {
     r"events=": "--beats-from",
     r"ecg_ch=?": "--ecg-ch",
     r"heart_rate=\(([\d.]+), ([\d.]+)\)": r"--heart-rate \1 \2",
+    r"band=\(([\d.]+?)(?:\.0)?, ([\d.]+?)(?:\.0)?\)": r"--band \1 \2",
     r"heart_rate=?": "--heart-rate",
 }
 

@@ -127,12 +127,12 @@ def _reviewed(current: list[Job], jobs: list[Job], sharing: Sharing, folder: Pat
     ranks = {name: verdict.rank for name, verdict in verdicts.items() if verdict and verdict.word == "doubtful"}
     doubtful = [job for job in current if str(job.source) in ranks and not _differences(job, listed[job.name])]
     doubtful.sort(key=lambda job: ranks[str(job.source)])
-    yield from filter(None, map(review, sharing.with_hearts(doubtful, jobs)))
+    yield from map(review, sharing.with_hearts(doubtful, jobs))
 
 
 def _as_reviewed(job: Job, row: Row | None) -> Job:
     """An output that was made with the table beside it is done with that table, though the options name none."""
-    return job.corrected() if job.is_done and was_read(job.own_table, row) else job
+    return job.corrected() if job.is_done and not job.options.beats_from and was_read(job.own_table, row) else job
 
 
 def _is_refused(job: Job, row: Row | None) -> bool:

@@ -191,7 +191,10 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
     result.rows = _rows(fits, muscles_of(opened, options.picks))
     result.written += output.paths
     if job.measuring:
-        rows = {row["channel"]: job.cells | row | {"muscle": row[MUSCLE], OPTIONS: job.measuring.setting} for row in result.rows}
+        rows = {
+            row["channel"]: job.cells | row | {"muscle": row[MUSCLE], OPTIONS: job.measuring.setting}
+            for row in result.rows
+        }
         try:
             result.measures = [rows[row["channel"]] | row for fit in fits for row in job.measuring.of(fit, job.source)]
         except ValueError as error:

@@ -54,7 +54,9 @@ class Measuring:
         windows: Any = self.windows
         raw = fit.original
         if isinstance(windows, str):
-            windows = [event for event in own_events(source) if event.description == windows and event.is_window] or windows
+            windows = [
+                event for event in own_events(source) if event.description == windows and event.is_window
+            ] or windows
         if isinstance(windows, float):
             # A rate from rounded times may leave the last window half a sample short.
             count = max(1, int((raw.n_times + 0.5) / raw.info["sfreq"] / windows))

@@ -132,11 +132,11 @@ class Plan:
         sweep(folder)
         replace_measures(folder, {}, bool(job.measuring))
         print_result(result := run_job(job))
+        if arguments.review and any(row["verdict"] == "doubtful" for row in result.rows):
+            replace_measures(folder, {job.name: result.measures}, False)
+            print_result(result := review(job))
         if result.rows:
             replace_measures(folder, {job.name: result.measures}, False)
-            if arguments.review and result.rows[0]["verdict"] == "doubtful" and (corrected := review(job)):
-                print_result(result := corrected)
-                replace_measures(folder, {job.name: result.measures}, False)
             tell_of_measures(job, folder)
         self._save_learnt(folder)
         return not result.error

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from .._base.percent import percent
-from ..viz.wording import NO_HEART, Verdict, counted, error_text, reasons_of
+from ..viz.wording import Verdict, counted, error_text
 from .arguments import PROGRAM
 from .job import Result
 
@@ -68,7 +68,7 @@ def _file_line(name: object, verdict: Verdict) -> str:
 def _channel_line(row: dict[str, Any]) -> str:
     """One row of `CardiacFit.summary` in words. A short trial may have too few beats for a rate."""
     error = error_text(row["error_percent"] / 100, row["heart_found"])
-    parts = [counted(row["beats"], "beat") if row["heart_found"] else f"{NO_HEART}, left unchanged"]
+    parts = [counted(row["beats"], "beat") if row["heart_found"] else f"{row['concerns']}, left unchanged"]
     if math.isfinite(row["heart_rate_bpm"]):
         parts.append(f"{row['heart_rate_bpm']:.0f} bpm")
     if error and row["heart_found"]:
@@ -76,4 +76,4 @@ def _channel_line(row: dict[str, Any]) -> str:
         median = max(row["median_error_hz"], 0.1)
         error += f" of the EMG's power (RMS within {rms}, median frequency within {median:.1f} Hz)"
     line = f"{row['channel']}: {', '.join(filter(None, [*parts, error]))}"
-    return f"{line}. Check: {'; '.join(reasons_of(row, False))}".removesuffix(". Check: ")
+    return f"{line}. Check: {row['concerns']}" if row["heart_found"] and row["concerns"] else line

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..files.bids.sidecars import Tsv
 from .arguments import Mistake
 from .job import Job, Result, collecting_warnings, open_source, requests_of, run_job, subtracted
+from .stopping import stop_if_told
 from .writing import written_whole
 
 
@@ -16,8 +17,8 @@ def require_display() -> None:
         raise Mistake("--review needs a display, and Tk or Qt. Without one, edit the tables of --beats.")
 
 
-def review(job: Job) -> Result | None:
-    """The result of the user's corrections, if they make any. They start from the table beside the output, if any."""
+def review(job: Job) -> Result:
+    """The result with the user's corrections. They start from the table beside the output, if there is one."""
     from ..viz.review import HELP, edit_beats
 
     shown = job.corrected() if job.own_table.exists() else job
@@ -26,8 +27,7 @@ def review(job: Job) -> Result | None:
         opened, requests = requests_of(shown, open_source(job.source, job.options.sfreq))
         fits = [subtracted(opened, raw, request, job.n_jobs)[1] for raw, request in requests]
         onsets = edit_beats(max(fits, key=lambda fit: len(fit.events)), job.source.name)
-    if onsets is None:
-        return None
+    stop_if_told()
     rows = [{"onset": f"{onset:.6f}", "duration": "0", "trial_type": "beat"} for onset in onsets]
     with written_whole(job.own_table, job.inputs) as path:
         Tsv(["onset", "duration", "trial_type"], rows).write(path)

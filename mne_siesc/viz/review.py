@@ -16,7 +16,7 @@ BEAT_WIDTH = 0.4
 FULL_SCALE = 0.9995
 HELP = (
     "In the window, press a. Then a right click deletes a beat, and dragging across one adds it. To move one by its "
-    "edges, press p. Close the window to go on."
+    "edges, press p. Close the window to keep the beats, or press Ctrl-C here to stop."
 )
 
 
@@ -31,17 +31,16 @@ def can_open_windows() -> bool:
     return plt.get_backend().lower() not in FILE_BACKENDS
 
 
-def edit_beats(fit: Result, title: str) -> Floats | None:
+def edit_beats(fit: Result, title: str) -> Floats:
     """Show the signal before and after, with the beats as annotations, until the window is closed.
 
-    Returns the middle of each annotation in seconds from the first sample, or None if the user changed none.
+    Returns the middle of each annotation in seconds from the first sample.
     """
     raw = _before_and_after(fit)
     sfreq = raw.info["sfreq"]
     seconds = (fit.events[:, 0] - fit.original.first_samp) / sfreq
     width = BEAT_WIDTH * 60 / max(fit.settings["heart_rate"])
     raw.set_annotations(mne.Annotations(seconds - width / 2, width, "beat"), emit_warning=False)
-    shown = _middles(raw.annotations)
     first_concern = min((one.start for one in stretches_of(fit) if one.kind == "concern"), default=0.0)
     raw.plot(
         duration=WINDOW_SECONDS,
@@ -54,12 +53,7 @@ def edit_beats(fit: Result, title: str) -> Floats | None:
         show_scalebars=False,
         block=True,
     )
-    edited = _middles(raw.annotations)
-    return None if np.array_equal(edited, shown) else edited
-
-
-def _middles(annotations: mne.Annotations) -> Floats:
-    return np.sort(annotations.onset + annotations.duration / 2)
+    return np.sort(raw.annotations.onset + raw.annotations.duration / 2)
 
 
 def _before_and_after(fit: Result) -> mne.io.RawArray:

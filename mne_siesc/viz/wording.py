@@ -58,7 +58,7 @@ class Verdict:
         summary = f"{beats:,.0f} beats" + (f" at {rate:.0f} bpm" if rate > 0 else "")
         summary += f" were subtracted from {share_of(len(cleaned), len(rows))}.{_error_sentence(cleaned)}"
         if unchanged := rows[len(cleaned) :]:
-            summary += f" No heartbeat was found in {listed(str(row.get('channel', '')) for row in unchanged)}."
+            summary += f" Left unchanged: {listed(str(row.get('channel', '')) for row in unchanged)}."
         if not reasons:
             return cls("good", summary, reasons, error, Urgency.NONE)
         has_doubt = any(reasons_of(row, beside_cleaned=True) for row in cleaned)

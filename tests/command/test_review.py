@@ -108,7 +108,11 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
             browser.press("p")
             browser.point_at(BEATS[5] + 30)
             browser.drag(BEATS[5] + 45, BEATS[5] + 135)  # its right edge, so that its middle moves by 40 ms
-            if os.environ.get("SHOT"): subprocess.run([sys.executable, "-c", "from PIL import ImageGrab; ImageGrab.grab().save('/tmp/study_shot.png')"], env=screen)
+            if os.environ.get("SHOT"):
+                subprocess.run(
+                    [sys.executable, "-c", "from PIL import ImageGrab; ImageGrab.grab().save('/tmp/study_shot.png')"],
+                    env=screen,
+                )
             browser.press("Escape")
             said = run.communicate(timeout=PATIENCE_SECONDS)[0]
         finally:
@@ -123,7 +127,7 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
     assert main(["study", "-o", "again", "--beats-from", "out"]) == 0
     assert Path("again/doubtful_clean.csv").read_bytes() == Path("out/doubtful_clean.csv").read_bytes()
     capsys.readouterr()
-    assert main(arguments) == 0
+    assert main(["study", "-o", "out"]) == 0
     assert capsys.readouterr().err == ""
 
 
