@@ -10,9 +10,11 @@ from .._base.log import info, warn
 from .._base.names import NAMES, listed
 from .._base.pace import Pace
 from ..files.opened import Opened
+from ..files.picking import picked_among
 from ..files.signals.labels import tells_of_motion
 from ..files.signals.readings import is_slower_sensor
-from ..raw.picks import described, kinds_of, picked_names
+from ..raw.picks import described, kinds_of
+from ..viz.wording import counted
 from .arguments import PROGRAM, Mistake
 from .patterns import muscles_by
 
@@ -30,8 +32,8 @@ def choose(opened: Opened, picks: list[str] | None, ecg_ch: str | None, source: 
     bads = {name for raw in opened.raws for name in raw.info["bads"]}
     muscles = muscles_of(opened, picks)
     # A pick that says ECG names such channels.
-    spares_leads = not any(_says_ecg(pick) for pick in picks or () if pick not in kinds)
-    leads = [name for name in kinds if spares_leads and _says_ecg(muscles.get(name, name))]
+    spares_leads = not any(ECG.search(pick) for pick in picks or () if pick not in kinds)
+    leads = [name for name in kinds if spares_leads and ECG.search(muscles.get(name, name))]
     good = {name: kind for name, kind in kinds.items() if kind != "stim" and name not in {*bads, *leads}}
     if picks is None:
         names = _by_default(opened, good, ecg_ch, source)
@@ -65,12 +67,8 @@ def by_rate(opened: Opened, names: list[str], heart_rate: tuple[float, float]) -
         raise Mistake(too_slow[0])
     warn(too_slow)
     for raw, own in groups:
-        info(f"Using {len(own)} channel{'s' * (len(own) > 1)} at {raw.info['sfreq']:g} Hz: {listed(own)}")
+        info(f"Using {counted(len(own), 'channel')} at {raw.info['sfreq']:g} Hz: {listed(own)}")
     return groups
-
-
-def _says_ecg(name: str) -> bool:
-    return bool(ECG.search(name))
 
 
 def _by_default(opened: Opened, good: dict[str, str], ecg_ch: str | None, source: str) -> list[str]:
@@ -92,8 +90,11 @@ def _fitting(opened: Opened, good: dict[str, str], pick: str) -> list[str]:
     if pick == ALL:
         names = _without_slower_sensors(opened, list(good))
     else:
-        names = [name for raw in opened.raws for name in _of_mne_kind(raw, pick) if name in good]
-    if names := names or list(muscles_by(pick, good)):
+        try:
+            names = [name for name in picked_among(opened.raws, pick) if name in good]
+        except ValueError:
+            names = list(muscles_by(pick, good))
+    if names:
         return names
     near = difflib.get_close_matches(pick, [name for raw in opened.raws for name in raw.ch_names], 1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
@@ -114,13 +115,6 @@ def _without_slower_sensors(opened: Opened, names: list[str]) -> list[str]:
     way_out = "To clean one, name it in --picks."
     warn([f"Not cleaned, as they hold or pad the readings of a slower sensor: {listed(slower)}. {way_out}"])
     return [name for name in names if name not in slower]
-
-
-def _of_mne_kind(raw: BaseRaw, kind: str) -> list[str]:
-    try:
-        return picked_names(raw, kind)
-    except ValueError:
-        return []
 
 
 def _all(opened: Opened) -> str:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..files.bids.derivative import GENERATOR, PURPOSE, dataset_description, is_our_derivative, listing, shared_sidecars
@@ -11,7 +12,7 @@ from .arguments import Mistake
 from .measures import MEASURES_NAME
 from .printing import print_warning
 from .table import TABLE_NAME, Table
-from .writing import written_whole
+from .writing import write_whole, written_whole
 
 NO_PART_OF_BIDS = (TABLE_NAME, MEASURES_NAME, "*.html", "*_heart*.json", "*_emg_events.tsv")
 README = f"""\
@@ -79,9 +80,7 @@ def plan_recordings(root: Path, folder: Path, format: str | None) -> list[Record
 def describe_dataset(root: Path, folder: Path) -> None:
     """Write the files at the top of the derivative."""
     Table.read(folder / TABLE_NAME)  # to refuse someone else's before anything is written
-    description = dataset_description(root, folder)
-    with written_whole(folder / DESCRIPTION) as path:
-        write_json(description, path)
+    write_whole(partial(write_json, dataset_description(root, folder)), folder / DESCRIPTION)
     for name, text in (("README", README), (".bidsignore", "\n".join([*NO_PART_OF_BIDS, ""]))):
         if not (folder / name).exists():
             with written_whole(folder / name) as path:
@@ -105,8 +104,7 @@ def list_recordings(root: Path, folder: Path, recordings: list[Recording], overw
     for (table, column), names in renamed.items():
         target = folder / table.relative_to(root)
         if table.exists() and (rows := listing(table, column, names, target, overwrite)):
-            with written_whole(target) as path:
-                rows.write(path)
+            write_whole(rows.write, target)
         if target.exists():
             copied += sidecars_of(table, f"{table.stem.rpartition('_')[2]}.json")
     for sidecar in dict.fromkeys(copied):

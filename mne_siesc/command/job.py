@@ -28,15 +28,15 @@ from ..raw.unloaded import readable
 from ..viz.wording import Verdict
 from .arguments import Mistake, one_line
 from .channels import muscles_of
-from .measures import Measures, Measuring
+from .measures import Measuring
 from .options import Options
-from .outputs import Output, beat_table, write_beats, write_heart, write_page
+from .outputs import Output, beat_table, write_page
 from .paths import SUFFIXES, absolute, heart_paths
 from .provenance import digests_of
 from .requests import Requests, own_requests, requests_with, under_own_names, with_persons_heart
 from .stopping import stop_if_told
-from .table import LEARNT_FROM, MUSCLE, OPTIONS
-from .writing import rehearse, require_replaceable, signed
+from .table import LEARNT_FROM, MUSCLE, Rows
+from .writing import rehearse, require_replaceable, signed, write_whole
 
 # A recording with more values than this is cleaned as it is written, a block at a time.
 MOST_VALUES_IN_MEMORY = 2**21
@@ -94,9 +94,9 @@ class Result:
     """How a job went. It has rows once its output is written, even if its report then failed."""
 
     job: Job
-    rows: list[dict[str, Any]] = field(default_factory=list)
+    rows: Rows = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
-    measures: Measures = field(default_factory=list)
+    measures: Rows = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)  # each with its kind
     error: str = ""
     digests: str = ""  # of the inputs, in a cohort
@@ -184,29 +184,23 @@ def _clean(job: Job, opened: Opened, result: Result) -> None:
         rehearse(target)
 
     cleaned, fits = zip(*(subtracted(opened, raw, request, job.n_jobs) for raw, request in requests), strict=True)
+    rows = _rows(fits, muscles_of(opened, options.picks))
     stop_if_told()
     if job.writes_output:
-        describe = partial(_describe, job, ch_names, fits) if job.bids_root else None
+        describe = partial(_describe, job, ch_names, fits, rows) if job.bids_root else None
         output.write([(raw, fit.ch_names) for raw, fit in zip(cleaned, fits, strict=True)], describe)
-    result.rows = _rows(fits, muscles_of(opened, options.picks))
+    result.rows = rows
     result.written += output.paths
     if job.measuring:
-        rows = {
-            row["channel"]: job.cells | row | {"muscle": row[MUSCLE], OPTIONS: job.measuring.setting}
-            for row in result.rows
-        }
-        try:
-            result.measures = [rows[row["channel"]] | row for fit in fits for row in job.measuring.of(fit, job.source)]
-        except ValueError as error:
-            warn([f"Not measured: {error}"])
+        result.measures = job.measuring.rows(fits, job.source, [job.cells | row for row in rows])
     if job.beats:
-        write_beats(fits, job.beats, inputs, job.overwrite)
+        write_whole(beat_table(fits).write, job.beats, inputs, job.overwrite)
         result.written.append(job.beats)
     for fit, path in zip(fits, hearts_to, strict=False):
         if fit.heart is None:
             warn([f"No heart was learnt, so {path.name} is not written."])
         else:
-            write_heart(fit.heart, path, inputs, job.overwrite)
+            write_whole(fit.heart.save, path, inputs, job.overwrite)
             result.written.append(path)
     if job.report:
         write_page(_report(job, fits, result.warnings), job.report, inputs, job.overwrite)
@@ -228,7 +222,7 @@ def _goes_back(job: Job, opened: Opened) -> bool:
     return False
 
 
-def _rows(fits: Sequence[CardiacFit], muscles: dict[str, str]) -> list[dict[str, Any]]:
+def _rows(fits: Sequence[CardiacFit], muscles: dict[str, str]) -> Rows:
     """The summary of each channel, with what else the tables say of it."""
     rows = []
     for fit in fits:
@@ -242,17 +236,17 @@ def _rows(fits: Sequence[CardiacFit], muscles: dict[str, str]) -> list[dict[str,
     return [row | {"verdict": verdict.word} for row in rows]
 
 
-def _describe(job: Job, ch_names: list[str], fits: Sequence[CardiacFit], target: Path) -> None:
+def _describe(job: Job, ch_names: list[str], fits: Sequence[CardiacFit], rows: Rows, target: Path) -> None:
     """Write the sidecars of a derivative. They name no path of the user's machine."""
     assert job.bids_root is not None
-    options, rows = job.options, [row for fit in fits for row in fit.summary()]
+    options = job.options
     settings = {
         "Method": options.method,
         "HeartRateRange": list(options.heart_rate),
         "Channels": [row["channel"] for row in rows],
         "ChannelsWithHeart": [row["channel"] for row in rows if row["heart_found"]],
         "ECGChannel": options.ecg_ch,
-        "LearntFrom": next(filter(None, (fit.settings.get("learnt_from") for fit in fits)), None),
+        "LearntFrom": max(row[LEARNT_FROM] for row in rows) or None,
         "ExpectHeart": options.expect_heart or None,
         "BeatsFrom": options.beats_from and options.beats_from.name,
     }

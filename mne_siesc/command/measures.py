@@ -3,17 +3,18 @@
 import csv
 import shlex
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 from .. import CardiacFit
+from .._base.log import warn
 from .arguments import Mistake
 from .events import Event, events_in, own_events
 from .provenance import digests_of
-from .table import OPTIONS, as_cell, locked, write_csv
+from .table import MUSCLE, OPTIONS, Rows, as_cell, locked, write_csv
 
 MEASURES_NAME = "measures.csv"
 # Version 1.
@@ -23,8 +24,6 @@ COLUMNS = [
 ]
 DEFAULT_BAND = (20.0, None)
 OUTPUT = COLUMNS.index("output")
-
-Measures = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,17 @@ class Measuring:
         band = tuple(arguments.band or DEFAULT_BAND)
         return cls(windows, band, f"measure={shlex.quote(str(name))} band={band[0]},{band[1] or ''}")
 
-    def of(self, fit: CardiacFit, source: Path) -> Measures:
-        """The rows of one fit. A label is sought among the events of a BIDS recording, and then its annotations."""
+    def rows(self, fits: Sequence[CardiacFit], source: Path, summary: Rows) -> Rows:
+        """Those of a file, each with its channel's row of the ``summary``. Empty, with a warning, if it has none."""
+        channels = {row["channel"]: row | {"muscle": row[MUSCLE], OPTIONS: self.setting} for row in summary}
+        try:
+            return [channels[row["channel"]] | row for fit in fits for row in self._measured(fit, source)]
+        except ValueError as error:
+            warn([f"Not measured: {error}"])
+            return []
+
+    def _measured(self, fit: CardiacFit, source: Path) -> Rows:
+        """A label is sought among the events of a BIDS recording, and then its annotations."""
         windows: Any = self.windows
         raw = fit.original
         if isinstance(windows, str):
@@ -80,7 +88,7 @@ def read_measures(folder: Path) -> list[list[str]] | None:
     return lines if all(len(line) == len(COLUMNS) for line in lines) else None
 
 
-def replace_measures(folder: Path, measures_of: Mapping[str, Measures], required: bool) -> dict[str, str]:
+def replace_measures(folder: Path, measures_of: Mapping[str, Rows], required: bool) -> dict[str, str]:
     """Put the rows of some outputs in place of their earlier ones. Returns each output's setting, both as cells.
 
     A table that is the user's stays, and if one is ``required``, that is an error.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mne.io import BaseRaw
 
-from .. import CardiacFit, HeartModel
+from .. import CardiacFit
 from .._base.arrays import Floats
 from .._base.log import warn
 from .._base.names import listed
@@ -97,18 +97,6 @@ def write_page(page: str, target: Path, inputs: Sequence[Path] = (), overwrite: 
     """Write a report."""
     with written_whole(target, inputs, overwrite) as path:
         path.write_text(page, encoding="utf-8", errors="replace")
-
-
-def write_beats(fits: Sequence[CardiacFit], target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Write a BIDS events table."""
-    with written_whole(target, inputs, overwrite) as path:
-        beat_table(fits).write(path)
-
-
-def write_heart(heart: HeartModel, target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Write a heart's file."""
-    with written_whole(target, inputs, overwrite) as path:
-        heart.save(path)
 
 
 def beat_table(fits: Sequence[CardiacFit]) -> Tsv:

@@ -7,7 +7,7 @@ from typing import Any
 from .naming import report_stems
 from .outputs import write_page
 from .provenance import settings_in
-from .table import LEARNT_FROM, MUSCLE, OPTIONS, PERSON, VERSION, WARNINGS, Table, our_cells
+from .table import LEARNT_FROM, OPTIONS, PERSON, VERSION, WARNINGS, Table, our_cells
 
 PAGE_NAME = "cohort_report.html"
 
@@ -20,7 +20,7 @@ def write_overview(table: Table, folder: Path, reports: dict[str, Path | None]) 
     groups = defaultdict(list)
     for row in map(our_cells, table.rows):
         if row["status"] in ("cleaned", "failed", "skipped"):
-            groups[row["file"], row["output"]].append(row | {"muscle": row[MUSCLE]})
+            groups[row["file"], row["output"]].append(row)
     stems = report_stems(table, {})
     entries = []
     for (file, output), rows in groups.items():

@@ -13,6 +13,7 @@ from .._base.names import listed
 from ..files.opened import Opened
 from ..pipeline.method import Method
 from ..raw.heart import request_with
+from ..raw.picks import kinds_of
 from ..raw.subtract import Request
 from .arguments import Mistake
 from .channels import by_rate, choose, muscles_of
@@ -78,7 +79,7 @@ def under_own_names(heart: HeartModel, opened: Opened, picks: list[str] | None) 
 
 
 def _tell_of_channels_left(opened: Opened, cleaned: list[str]) -> None:
-    emg = [name for raw in opened.raws for name in raw.ch_names if raw.get_channel_types(name) == ["emg"]]
+    emg = [name for raw in opened.raws for name, kind in kinds_of(raw).items() if kind == "emg"]
     if left := [name for name in emg if name not in cleaned]:
         warn([f"Not cleaned, as the heart was not learnt on them: {listed(left)}. Each rate takes its own --heart."])
 
@@ -87,12 +88,9 @@ def _edited_onsets(opened: Opened, options: Options, source: Path) -> Floats | N
     if options.beats_from is None:
         return None
     seconds = max(raw.n_times / raw.info["sfreq"] for raw in opened.raws)
-    # In a derivative's table, the recording's own events stand among the beats.
-    events = (
-        []
-        if options.beats_from.stem.endswith("_emg_events") or "_clean" in options.beats_from.stem
-        else own_events(source)
-    )
+    # In a derivative's sidecar, the recording's own events stand among the beats.
+    holds_only_beats = "_clean" in options.beats_from.stem or "_emg_events" in options.beats_from.stem
+    events = [] if holds_only_beats else own_events(source)
     namesakes = [event.onset for event in events if BEAT.fullmatch(event.description)]
     return read_onsets(options.beats_from, seconds, [event.onset for event in events], namesakes)
 

@@ -6,7 +6,7 @@ from ..files.bids.sidecars import Tsv
 from .arguments import Mistake
 from .job import Job, Result, collecting_warnings, open_source, requests_of, run_job, subtracted
 from .stopping import stop_if_told
-from .writing import written_whole
+from .writing import write_whole
 
 
 def require_display() -> None:
@@ -29,7 +29,6 @@ def review(job: Job) -> Result:
         onsets = edit_beats(max(fits, key=lambda fit: len(fit.events)), job.source.name)
     stop_if_told()
     rows = [{"onset": f"{onset:.6f}", "duration": "0", "trial_type": "beat"} for onset in onsets]
-    with written_whole(job.own_table, job.inputs) as path:
-        Tsv(["onset", "duration", "trial_type"], rows).write(path)
+    write_whole(Tsv(["onset", "duration", "trial_type"], rows).write, job.own_table, job.inputs)
     print(f"Wrote {job.own_table}")
     return run_job(replace(job.corrected(), overwrite=True))

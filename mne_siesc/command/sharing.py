@@ -14,10 +14,10 @@ from .. import HeartModel
 from ..viz.wording import counted
 from .hearts import Learning, Person, learn_person
 from .job import Job, Result
-from .outputs import write_heart
 from .paths import heart_paths
 from .printing import print_warning
 from .workers import Workers
+from .writing import write_whole
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def save_hearts(hearts: Sequence[HeartModel], folder: Path, stem: str, overwrite
     """Write hearts that several files share. A rerun leaves those that are there, and says if they differ."""
     for heart, path in zip(hearts, heart_paths(folder, stem, len(hearts)), strict=True):
         if overwrite or not path.exists():
-            write_heart(heart, path, (), overwrite)
+            write_whole(heart.save, path, (), overwrite)
             print(f"Wrote {path}")
         elif not _holds(path, heart):
             print_warning(f"{path} is not the heart that was learnt now, and stays. Pass --overwrite to replace it.")

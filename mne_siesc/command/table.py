@@ -50,6 +50,7 @@ SUPERSEDED = "superseded"
 
 # Our cells stand under their column's name. The user's stand under its place, since headings may repeat or be empty.
 Row = dict[str | int, str]
+Rows = list[dict[str, Any]]  # values that are yet to become cells
 
 
 def as_cell(value: Any) -> str:
@@ -66,8 +67,9 @@ def from_cell(cell: str) -> str:
 
 
 def our_cells(row: Row) -> dict[str, str]:
-    """The text of a row's cells, without the user's."""
-    return {key: from_cell(cell) for key, cell in row.items() if isinstance(key, str)}
+    """The text of a row's cells, without the user's, as `viz` takes them."""
+    cells = {key: from_cell(cell) for key, cell in row.items() if isinstance(key, str)}
+    return cells | {"muscle": cells[MUSCLE]}
 
 
 def write_csv(path: Path, lines: Iterable[Iterable[str]], delimiter: str = ",") -> None:

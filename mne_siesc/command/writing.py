@@ -54,6 +54,14 @@ def written_whole(target: Path, inputs: Iterable[Path] = (), overwrite: bool = T
                 part.replace(target.with_name(part.name))
 
 
+def write_whole(
+    write: Callable[[Path], object], target: Path, inputs: Iterable[Path] = (), overwrite: bool = True
+) -> None:
+    """`written_whole`, for what writes itself to a path."""
+    with written_whole(target, inputs, overwrite) as path:
+        write(path)
+
+
 @contextmanager
 def signed(run: str) -> Iterator[None]:
     """Put a run's name in that of each partial folder, so that it knows them should it have to kill its workers."""

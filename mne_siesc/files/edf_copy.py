@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,14 +28,13 @@ def open_by_rate(path: Path, whole: BaseRaw) -> Opened:
     """The signals of an EDF or BDF at their own rates, and how to put them back. ``whole`` is MNE's Raw of the file."""
     with path.open("rb") as file:
         header = Header.read(file)
-    places = [place for place, signal in enumerate(header.signals) if not signal.holds_annotations]
-    place_of = dict(zip(whole.ch_names, places, strict=True))
+    place_of = dict(zip(whole.ch_names, header.channels, strict=True))
     groups: dict[int, list[str]] = {}
     for name, place in place_of.items():
         groups.setdefault(header.signals[place].count, []).append(name)
     fastest_first = [groups[count] for count in sorted(groups, reverse=True)]
     raws = [whole] if len(groups) == 1 else [_only(path, whole, names) for names in fastest_first]
-    triggers = {place for place, is_trigger in zip(places, read_as_triggers(whole), strict=True) if is_trigger}
+    triggers = set(compress(header.channels, read_as_triggers(whole)))
     return Opened(raws, inputs=(path,), write_back=_Copier(path, header, place_of, triggers).write)
 
 
@@ -43,7 +43,7 @@ def check_clock(path: Path, whole: BaseRaw) -> None:
     with path.open("rb") as file:
         header = Header.read(file)
         paused = _seconds_paused(file, header, WIDTHS[path.suffix.lower()])
-    counts = [signal.count for signal in header.signals if not signal.holds_annotations]
+    counts = [signal.count for signal in header.channels.values()]
     others = [count for count, is_trigger in zip(counts, read_as_triggers(whole), strict=True) if not is_trigger]
     way_out = f"Pass --format {path.suffix[1:].lower()} to keep its times."
     # MNE stretches every signal to the fastest, but leaves a trigger channel out when it tells the rate.

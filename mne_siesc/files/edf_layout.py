@@ -134,6 +134,11 @@ class Header:
         return b"".join(field.ljust(size) for field, size in fields)
 
     @property
+    def channels(self) -> dict[int, Signal]:
+        """The signals that MNE makes channels of, by their places."""
+        return {place: signal for place, signal in enumerate(self.signals) if not signal.holds_annotations}
+
+    @property
     def values_per_record(self) -> int:
         """Of all signals together."""
         return sum(signal.count for signal in self.signals)

@@ -13,7 +13,7 @@ from .signals.labels import volts_per
 def stored_signals(path: Path) -> list[Signal]:
     """The header's signals, one for each channel of MNE's Raw of the whole file."""
     with path.open("rb") as file:
-        return [signal for signal in Header.read(file).signals if not signal.holds_annotations]
+        return list(Header.read(file).channels.values())
 
 
 def settle_units(raw: BaseRaw, signals: list[Signal]) -> None:

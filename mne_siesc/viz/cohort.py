@@ -12,9 +12,9 @@ import numpy as np
 from .. import __version__
 from .._base.percent import percent
 from .methods import study_methods
-from .page import bullets, document, folded, image, table, text
+from .page import bullets, document, figure_cell, folded, image, table, text
 from .study import Entry, errors_of
-from .wording import HEADLINES, Row, counted, has_heart, number, reasons_of
+from .wording import HEADLINES, Row, counted, has_heart, name_of, number, reasons_of
 
 MOST_REASONS = 2
 # More muscles or people than this are folded away, so that the files stay within reach.
@@ -83,14 +83,14 @@ def _muscles(entries: Sequence[Entry]) -> str:
     n_flagged: Counter[str] = Counter()
     for entry in sorted(entries, key=lambda entry: entry.name):
         for row in entry.rows:
-            muscle = str(row.get("muscle") or row["channel"])
+            muscle = name_of(row)
             rows_of[muscle].append(row)
             n_flagged[muscle] += bool(reasons_of(row, beside_cleaned=True))
     lines = []
     for muscle, rows in rows_of.items():
         errors = errors_of(rows, heart_found=True)
         figures = [_quantile(errors, 0.5), _quantile(errors, 1), _quantile(errors_of(rows, heart_found=False), 1)]
-        lines.append(map(text, [muscle, len(rows), len(errors), *figures, n_flagged[muscle]]))
+        lines.append([text(muscle), *map(figure_cell, [len(rows), len(errors), *figures, n_flagged[muscle]])])
     return _section("Muscles", MUSCLES_NOTE, f'<div class="muscles">{table(MUSCLES, lines)}</div>', len(lines))
 
 
@@ -133,7 +133,7 @@ def _file_cells(entry: Entry, shared: str, folder: Path) -> list[str]:
     result = text(verdict.summary) + bullets(verdict.reasons, MOST_REASONS)
     if entry.warnings:
         result += folded(counted(len(entry.warnings), "warning"), bullets(entry.warnings, len(entry.warnings)))
-    return [name, f'{badge}<span class="figure">{verdict.headline_error}</span>', overview, result]
+    return [name, badge + figure_cell(verdict.headline_error), overview, result]
 
 
 def _head(entry: Entry) -> str:

@@ -1,7 +1,7 @@
 """Sentences for a paper's methods, of one recording or of a study."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ def methods_text(fit: Result, settings: Settings | None = None) -> str:
         most = float(np.max(fit.error))
         bound = f" (by the software's estimate, at most {percent(most)} of {POWER})" if most < MATTERS else ""
         return f"{search} None was found{bound}, so it was left unchanged."
-    sentences = _procedure([{"method": fit.method, **fit.settings, **(settings or {})}])
+    settings = {"method": fit.method, **fit.settings, **(settings or {})}
+    sentences = [f"{step(settings)}." for step in (_software, _beats, _subtraction)]
     errors = fit.error[fit.heart_found & np.isfinite(fit.error)]
     if len(errors):
         size = percent(float(errors.max()), "about")
@@ -52,9 +53,10 @@ def study_methods(entries: Sequence[Entry]) -> str:
     recordings = counted(len(done), "recording")
     if all(entry.person for entry in done):
         recordings += f" of {counted(len({entry.person for entry in done}), 'subject')}"
-    sentences = _procedure([entry.settings for entry in done])
+    changed = [entry for entry in done if entry.verdict.level != "unchanged"]
+    sentences = [*_ways(_software if changed else _search, done), *_ways(_beats, done), *_ways(_subtraction, changed)]
     sentences.append(
-        f"In {recordings}, a heartbeat was found and subtracted in {len(done) - levels['unchanged']:,} "
+        f"In {recordings}, a heartbeat was found and subtracted in {len(changed):,} "
         f"({len(cleaned):,} of {counted(len(rows), 'channel')})."
     )
     if np.isfinite(cleaned).any():
@@ -73,22 +75,26 @@ def _spread(errors: Sequence[float]) -> str:
     return f"a median of {median} of {POWER} (quartiles {low} and {high}, largest {most})"
 
 
-def _procedure(recordings: Sequence[Settings]) -> list[str]:
-    """A sentence for each step. Where the recordings differ in a step, each way of it has their count."""
-    sentences = []
-    for step in (_software, _beats, _subtraction):
-        ways = Counter(map(step, recordings))
-        for way, count in ways.most_common():
-            sentences.append(f"{way} ({counted(count, 'recording')})." if len(ways) > 1 else f"{way}.")
-    return sentences
+def _ways(step: Callable[[Settings], str], entries: Sequence[Entry]) -> list[str]:
+    """The sentence of a step. Where the recordings differ in it, each way has its own, with their count."""
+    ways = Counter(step(entry.settings) for entry in entries).most_common()
+    return [f"{way} ({counted(count, 'recording')})." if len(ways) > 1 else f"{way}." for way, count in ways]
 
 
 def _is_published(settings: Settings) -> bool:
     return settings.get("method") == "paper"
 
 
+def _program(settings: Settings) -> str:
+    return f"mne-siesc {settings.get('version', __version__)}".strip()
+
+
+def _search(settings: Settings) -> str:
+    return f"ECG artefact was sought with {_program(settings)}"
+
+
 def _software(settings: Settings) -> str:
-    software = f"mne-siesc {settings.get('version', __version__)}".strip()
+    software = _program(settings)
     if _is_published(settings):
         return f"ECG artefact was removed by event-synchronous cancellation ({PAPER}), as implemented in {software}"
     return f"ECG artefact was removed by adaptive template subtraction with {software}"

@@ -54,6 +54,11 @@ def table(headings: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
     return f'<div class="wide"><table class="table table-sm"><tr>{head}</tr>\n{body}</table></div>'
 
 
+def figure_cell(value: object) -> str:
+    """A figure with its unit, which stays on one line."""
+    return f'<span class="figure">{text(value)}</span>'
+
+
 def bullets(lines: Sequence[str], most: int) -> str:
     """A list of texts. Those beyond ``most`` are folded away."""
     first, rest = ("".join(f"<li>{text(line)}</li>" for line in part) for part in (lines[:most], lines[most:]))

@@ -19,7 +19,7 @@ from .cleaning import MOST_CHANNELS, n_classes_drawn, plot_cleaning, plot_spectr
 from .cohort import thumbnail_tag
 from .examples import choose_examples
 from .methods import methods_text
-from .page import bullets, document, encoded, image, table, text
+from .page import bullets, document, encoded, figure_cell, image, table, text
 from .result import Result, chosen_channels, stretches_of
 from .survey import Survey
 from .wording import HEADLINES, Verdict, clock, counted, error_text, listed, marked_time
@@ -175,7 +175,7 @@ def _measures_table(fit: Result) -> str:
             rms[1] += f" ± {percent(row['rms_error_percent'] / 100)}"
             medians[1] += f" ± {max(row['median_error_hz'], 0.1):.1f} Hz"
         error = error_text(row["error_percent"] / 100, row["heart_found"]).removeprefix("error ")
-        return [text(cell) for cell in (row["channel"], error or "–", *rms, *medians)]
+        return [text(row["channel"]), *map(figure_cell, (error or "–", *rms, *medians))]
 
     return table(MEASURES, starmap(cells, enumerate(fit.summary()))) + f'<p class="note">{MEASURES_NOTE}</p>'
 
@@ -190,7 +190,7 @@ def _channel_table(fit: Result) -> str:
         rate = f"{row['heart_rate_bpm']:.0f}" if np.isfinite(row["heart_rate_bpm"]) else "–"
         ratios = [f"{10 ** (db / 20):.2f} ({db:+z.1f} dB)" if np.isfinite(db) else "–" for db in powers]
         found = "yes" if row["heart_found"] else "no"
-        return [text(cell) for cell in (row["channel"], found, row["beats"], rate, *ratios, row["concerns"])]
+        return [text(row["channel"]), *map(figure_cell, (found, row["beats"], rate, *ratios)), text(row["concerns"])]
 
     return table(HEADINGS, map(cells, fit.summary())) + f'<p class="note">{RATIO_NOTE}</p>'
 

@@ -46,7 +46,7 @@ class Verdict:
         affected: dict[str, list[str]] = {}
         for row in rows:
             for reason in reasons_of(row, beside_cleaned=bool(cleaned)):
-                affected.setdefault(reason, []).append(str(row.get("channel", "")))
+                affected.setdefault(reason, []).append(name_of(row))
         reasons = [f"{listed(names)}: {reason}" for reason, names in affected.items()]
         error = error_of(rows[0]) if rows else math.nan
         if not cleaned:
@@ -58,7 +58,7 @@ class Verdict:
         summary = f"{beats:,.0f} beats" + (f" at {rate:.0f} bpm" if rate > 0 else "")
         summary += f" were subtracted from {share_of(len(cleaned), len(rows))}.{_error_sentence(cleaned)}"
         if unchanged := rows[len(cleaned) :]:
-            summary += f" Left unchanged: {listed(str(row.get('channel', '')) for row in unchanged)}."
+            summary += f" Left unchanged: {listed(map(name_of, unchanged))}."
         if not reasons:
             return cls("good", summary, reasons, error, Urgency.NONE)
         has_doubt = any(reasons_of(row, beside_cleaned=True) for row in cleaned)
@@ -95,6 +95,11 @@ def error_text(error: float, heart_found: bool) -> str:
     return "may be mostly heart" if error >= 1 else f"error at most {percent(error)}"
 
 
+def name_of(row: Row) -> str:
+    """What a channel is called: by its `muscle`, if the row has one."""
+    return str(row.get("muscle") or row.get("channel", ""))
+
+
 def has_heart(row: Row) -> bool:
     """Whether a channel was cleaned."""
     return str(row.get("heart_found")).strip().lower() in ("true", "yes", "1")
@@ -121,7 +126,7 @@ def _error_sentence(rows: Sequence[Row]) -> str:
     """Of the first of some channels, which has the largest error. It starts with a space, or is empty."""
     if not rows or math.isnan(error := error_of(rows[0])):
         return ""
-    which = f", in {rows[0].get('channel', '')}" if len(rows) > 1 else ""
+    which = f", in {name_of(rows[0])}" if len(rows) > 1 else ""
     if not has_heart(rows[0]) and error >= 1:
         return f" Yet it may be mostly heart{which}."
     size = percent(error, "about" if has_heart(rows[0]) else "at most")

@@ -254,3 +254,12 @@ def test_a_scan_that_is_gone_is_no_longer_listed():
     Path(f"{OUT}/{STEMS[0]}_emg.edf").unlink()
     assert main(["ds", "--format", "bdf", "--overwrite"]) == 0
     assert table(OUT / "sub-01/ses-a/sub-01_ses-a_scans.tsv")["filename"].tolist() == [f"{STEMS[0][13:]}_emg.bdf"]
+
+
+def test_a_label_is_measured_in_the_recordings_own_events():
+    assert main(["ds", "--measure", "go", "--format", "same"]) == 1
+    write(f"ds/{STEMS[1]}_events.tsv", "onset\tduration\ttrial_type\n1\t2\tgo\n4\t1\trest\n6\t0.5\tgo\n")
+    assert main(["ds", "--measure", "go", "--format", "same", "--overwrite"]) == 0
+    rows = pd.read_csv(OUT / "measures.csv")[["output", "person", "onset", "duration"]].to_numpy().tolist()
+    assert rows == [[f"{STEMS[1]}_emg.edf", "sub-01_ses-b", *window] for window in ((1, 2), (6, 0.5))]
+    assert "measures.csv" in (OUT / ".bidsignore").read_text().split()

@@ -268,3 +268,5 @@ def test_the_methods_of_a_study_count_each_way_and_state_the_errors():
         assert words in paragraph
     assert (paragraph.count("A template learnt"), paragraph.count("mne-siesc")) == (2, 1)
     assert study_methods(STUDY[3:]) == ""
+    unchanged = study_methods([entry("e", "", -2)])
+    assert ("was sought" in unchanged, "removed" in unchanged, "template" in unchanged) == (True, False, False)

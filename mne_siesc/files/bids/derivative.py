@@ -1,7 +1,7 @@
 """The files of a derivative data set, other than the samples."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -120,7 +120,7 @@ def _events(source: Path, beats: Tsv) -> tuple[Tsv, dict[str, Any]]:
         names["confidence"] = "beat_confidence"
     rows = [{names[column]: cell for column, cell in row.items()} for row in beats.rows]
     if "value" in own.columns and "Levels" not in description.get("value", {}):  # mne-bids drops an event with none
-        first = max(_whole_numbers(row.get("value", "") for row in own.rows), default=0) + 1
+        first = max((int(row["value"]) for row in own.rows if row.get("value", "").isdecimal()), default=0) + 1
         rows = [row | {"value": str(first + kinds.index(row["trial_type"]))} for row in rows]
     description = {names[key]: {"Description": text} for key, text in EVENT_COLUMNS.items()} | description
     for entry in description.values():
@@ -130,10 +130,6 @@ def _events(source: Path, beats: Tsv) -> tuple[Tsv, dict[str, Any]]:
         description["trial_type"]["Levels"] |= dict.fromkeys(kinds, "A heartbeat.")
     columns = list(dict.fromkeys(["onset", "duration", *own.columns, *names.values()]))
     return Tsv(columns, sorted([*own.rows, *rows], key=_onset)), description
-
-
-def _whole_numbers(cells: Iterable[str]) -> list[int]:
-    return [int(cell) for cell in cells if cell.isdecimal()]
 
 
 def _onset(row: dict[str, str]) -> float:
@@ -146,8 +142,7 @@ def _onset(row: dict[str, str]) -> float:
 def _guard_labels(target: Path, names: Sequence[str], rows: dict[str, dict[str, str]]) -> None:
     """A name that gets an apostrophe in the table gets it in the recording too, since the two must match."""
     with target.open("r+b") as file:
-        places = [place for place, signal in enumerate(Header.read(file).signals) if not signal.holds_annotations]
-        for name, place in zip(names, places, strict=True):
+        for name, place in zip(names, Header.read(file).channels, strict=True):
             if name in rows and as_cell(name) != name:
                 rows[name]["name"] = label = as_cell(name)[: SIGNAL_SIZES[0]].strip()
                 file.seek(sum(HEADER_SIZES) + place * SIGNAL_SIZES[0])
