@@ -15,8 +15,8 @@ BEAT_WIDTH = 0.4
 # A trace fills its row up to this quantile of its size, which lies near the peak of the QRS.
 FULL_SCALE = 0.9995
 HELP = (
-    "In the window, press a. Then a right click deletes a beat, and dragging across one adds it. To move one by its "
-    "edges, press p. Close the window to keep the beats, or press Ctrl-C here to stop."
+    "In the window, press a. Then a right click deletes a beat, and dragging across one, over 0.1 s or more, adds it. "
+    "To move one by its edges, press p. Close the window to keep the beats, or press Ctrl-C here to stop."
 )
 
 

@@ -104,7 +104,7 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
             browser.press("a")
             browser.do("windowmove", browser.wait_for("Annotations"), 0, 900)
             browser.delete(BEATS[0] + 350)
-            browser.drag(BEATS[2] - 30, BEATS[2] + 70)
+            browser.drag(BEATS[2] - 80, BEATS[2] + 80)  # MNE takes no span under 0.1 s
             browser.press("p")
             browser.point_at(BEATS[5] + 30)
             browser.drag(BEATS[5] + 45, BEATS[5] + 135)  # its right edge, so that its middle moves by 40 ms
@@ -116,7 +116,7 @@ def test_beats_are_added_moved_and_deleted_and_the_table_repeats_it(screen, caps
     assert said.count("Reviewing") == 1
     assert "2 files: 2 cleaned" in said
     expected = BEATS / 1000
-    expected[[2, 5]] += [0.02, 0.04]
+    expected[5] += 0.04
     assert_allclose(pd.read_csv("out/doubtful_clean_events.tsv", sep="\t")["onset"], expected, atol=0.02)
     assert error(samples("out/doubtful_clean.csv"), EMG) < 0.1
     assert main(["study", "-o", "again", "--beats-from", "out"]) == 0
