@@ -80,3 +80,22 @@ for one, name, color, width in (
     axes.plot(one.t_data, one["env"], color=color, linewidth=width, label=label)
 axes.set(xlabel="Time (s)", ylabel="RMS (µV)", xlim=(0, 30))
 figure.legend(loc="outside upper center", ncols=3)
+
+# %%
+# Each breath, with its error bar
+# -------------------------------
+# ``fit.measure`` takes the breaths as windows. It gives the RMS of each in ReSurfEMG's band, and a bound on how far that
+# is from the RMS with no heart. The bound is meant to hold 9 times in 10.
+
+windows = table[["onset (s)", "offset (s)"]].to_numpy()
+measured = pd.DataFrame(fit.measure(windows, band=(20, 500)))
+amplitudes = 1e6 * measured["rms"]
+true_amplitudes = [true["clean"][start:stop].std() for start, stop in breaths[["start_idx", "end_idx"]].to_numpy()]
+print(measured[["onset", "duration", "rms", "rms_error_percent"]].to_string(float_format="{:.3g}".format))
+
+figure, axes = plt.subplots(figsize=(10, 3), layout="constrained")
+bars = amplitudes * measured["rms_error_percent"] / 100
+axes.errorbar(measured["onset"], amplitudes, bars, fmt="none", capsize=6, label="Cleaned, within its bound")
+axes.plot(measured["onset"], true_amplitudes, "k.", markersize=4, label="True")
+axes.set(xlabel="Onset of the breath (s)", ylabel="RMS (µV)")
+figure.legend(loc="outside upper center", ncols=2)

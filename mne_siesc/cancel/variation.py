@@ -70,6 +70,8 @@ LEAST_POWER = 0.63
 MIDDLE_SECONDS = 0.1
 # Those powers are each taken over the muscle's level beside the window, plus this much for noise that is steady.
 STEADY_LEVEL = 0.3
+# On mixtures of real EMG and ECG, beats of the rarer shapes have this many times their posterior variance as error.
+RARE_SHAPE_FACTOR = 5
 
 
 @dataclass(frozen=True)
@@ -208,7 +210,10 @@ def _changes(
     unsteady = (rows.spectra[:n_beats] / amplitudes - steady) * np.where(cardiac[:, None], 1, excess[:n_beats] ** -3)
     scores = unsteady @ covariance.shapes
     gains, sizes, _ = wiener_gains(scores, noise.along(covariance.shapes), covariance.variances)
-    errors = (1 - gains) * sizes[:, None] * covariance.variances @ (covariance.shapes.T * amplitudes) ** 2
+    # The covariance is that of the usual beat. One that varies more, or has a rarer shape, also varies in other ways.
+    sizes *= np.maximum(sizes, 1) ** 2 * np.where(rows.classes == shares.argmax(), 1, RARE_SHAPE_FACTOR)
+    energies = covariance.shapes.T**2 * (synthesis**2).sum(axis=1)
+    errors = (1 - gains) * sizes[:, None] @ (covariance.variances[:, None] * energies)
     middles, to_middle = (each[:, window.middle] @ window.detail for each in (rows.samples, synthesis))
     middles[:n_beats] -= steady @ to_middle
     scores *= _eased(gains, scores, covariance.shapes.T @ to_middle, middles, rows.levels[:, 1] + STEADY_LEVEL)

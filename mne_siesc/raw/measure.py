@@ -27,7 +27,7 @@ SHARES = np.geomspace(1e-5, 1, 1200)
 # The true error is mostly under this many times the stated one.
 BOUND_FACTOR = 2
 # Its chance correlation with the EMG is mostly under this many standard deviations.
-BOUND_SDS = 1.5
+BOUND_SDS = 2
 # A beat can hide in a strong effort and leave no trace. It has up to about this share of a second's power.
 HIDDEN_SHARE = 0.004
 

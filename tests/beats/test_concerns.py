@@ -1,13 +1,17 @@
 """What is in doubt is said, once, with the channels, the cause, the time and the way out."""
 
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import signal
 from troubles import SECONDS, pulses
 
 from mne_siesc import cancel_ecg, clean_ecg_siesc, find_beats
+from mne_siesc.beats.concerns import Code
 
 from helpers import SFREQ, as_raw, assert_same_beats, error, mixed, noise, qrs, tail, train, truth
 
@@ -20,6 +24,7 @@ def said(function, *arguments, **options):
         warnings.simplefilter("always")
         result = function(*arguments, **options)
     assert all(warning.category is RuntimeWarning for warning in caught)
+    assert all(Code(warning.message.code) for warning in caught)
     return result, [str(warning.message) for warning in caught]
 
 
@@ -143,6 +148,45 @@ def test_a_block_that_hides_the_heart_is_helped_by_its_neighbour(hard):
     true = simulation.beats[(simulation.beats >= inside.start) & (simulation.beats < (inside.stop or len(x)))]
     assert len(alone) == 0
     assert np.mean(np.abs(helped[:, None] - true).min(axis=0) < 50) > 0.6
+
+
+def test_the_guide_has_a_row_for_each_code():
+    guide = (Path(__file__).parents[2] / "docs" / "guide.md").read_text(encoding="utf-8")
+    section = guide.partition("## Warnings")[2].partition("### In a stream")[0]
+    assert set(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)) == set(Code)
+
+
+def test_a_flat_channel_is_called_flat():
+    raw = as_raw([EMG + ECG, 0 * EMG, EMG[::-1]], names=["heart", "dead", "limb"])
+    (_, fit), messages = said(clean_ecg_siesc, raw, return_fit=True)
+    assert fit.codes == {"dead": ["flat"], "limb": ["no_heart"]}
+    assert fit.concerns["dead"] == ["flat or missing"]
+    assert [message for message in messages if "'dead'" in message and "heartbeat" not in message]
+
+
+def test_a_heart_that_is_found_in_only_a_part_says_so():
+    (_, fit), _ = said(clean_ecg_siesc, as_raw(EMG + ECG * (SECONDS < 35)), return_fit=True)
+    assert fit.codes == {"0": ["partly_found"]}
+    assert "heartbeat found in only 5" in fit.summary()[0]["concerns"]
+
+
+def test_a_lost_average_reference_is_told():
+    x = mixed(truth(30, n_channels=4))
+    assert not said(cancel_ecg, x, SFREQ)[1]
+    assert any("average reference" in message for message in said(cancel_ecg, x - x.mean(axis=0), SFREQ)[1])
+
+
+def test_a_sampling_rate_that_is_too_high_is_named_and_gives_no_bound():
+    (_, fit), messages = said(clean_ecg_siesc, as_raw(EMG + ECG, 6 * SFREQ), return_fit=True)
+    assert "the sampling rate is too high" in messages[0]
+    assert fit.codes == {"0": ["faster_heart"]}
+    assert np.isnan(fit.error[0])
+
+
+@pytest.mark.parametrize("hertz", [3, 6])
+def test_a_linear_envelope_that_rings_below_zero_is_named(hertz):
+    x = signal.sosfiltfilt(signal.butter(4, hertz, fs=SFREQ, output="sos"), np.abs(0.5 * EMG + ECG))
+    assert "like an envelope" in said(cancel_ecg, x, SFREQ)[1][0]
 
 
 def test_gaps_are_listed_by_channel():

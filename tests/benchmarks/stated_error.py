@@ -27,6 +27,7 @@ from recordings import (
 )
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "pictures" / "stated_error.png"
+SECONDS_PICTURE = PICTURE.with_name("stated_seconds.png")
 RATIOS_DB = (-20, 10)
 
 
@@ -148,6 +149,44 @@ def calibration(data):
     plot(results)
 
 
+def each_second(m):
+    """For each second but the first and the last: the error of its RMS, its bound, and if it is in the quietest third."""
+    fit = mne_siesc.clean_ecg_siesc(as_raw(m.mixed, m.sfreq), return_fit=True, verbose="error")[1]
+    count = int(len(m.emg) / m.sfreq)
+    true = filtered(m.emg, m.sfreq, 20)[: int(count * m.sfreq)].reshape(count, -1)[1:-1].std(axis=1)
+    rows = fit.measure(np.arange(1, count - 1)[:, None] + [0, 1])
+    rms, bounds = (np.array([row[key] for row in rows]) for key in ("rms", "rms_error_percent"))
+    return np.column_stack([100 * np.abs(rms / true - 1), bounds, true < np.percentile(true, 33)])
+
+
+def seconds(data):
+    """The bound on the RMS of single seconds."""
+    results = {name: np.vstack([each_second(m) for m in group(data)]) for name, group in GROUPS.items()}
+
+    def figures(runs):
+        errors, bounds, quiet = runs.T
+        held = errors <= bounds
+        flags = (held, held[quiet > 0], bounds[errors > 15] > 7.5, bounds[errors < 1] < 5)
+        return [len(runs), *(round(100 * each.mean()) for each in flags)]
+
+    columns = ["Seconds", "The bound holds, %", "In the quietest third, %", "Over 15 %: bound over 7.5 %, %"]
+    columns += ["Under 1 %: bound under 5 %, %"]
+    print_table("Single seconds", columns, ((name, figures(runs)) for name, runs in results.items()))
+    figure, panels = plt.subplots(1, 3, figsize=(11, 4), sharex=True, sharey=True, layout="constrained")
+    ends = np.array([0.01, 1000])
+    for axes, (name, runs) in zip(panels, results.items(), strict=True):
+        axes.fill_between(ends, ends, ends[1], color="0.92")
+        axes.plot(*np.clip(runs[:, :2].T, *ends), ".", markersize=2, alpha=0.5)
+        axes.set(
+            xscale="log", yscale="log", xlim=ends, ylim=(0.1, 1000), title=name, xlabel="True error of the RMS (%)"
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
+    panels[0].set_ylabel("Stated bound (%)")
+    panels[0].text(0.02, 400, "The bound holds")
+    figure.savefig(SECONDS_PICTURE, dpi=90)
+
+
 def unchanged(data):
     """The same mixtures with no beats given, so that they come back unchanged with all of their heart."""
 
@@ -167,4 +206,4 @@ def unchanged(data):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, calibration, unchanged)
+    run_parts(__doc__, calibration, seconds, unchanged)

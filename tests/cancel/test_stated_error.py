@@ -8,10 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from mne_siesc import clean_ecg_siesc
+from mne_siesc import clean_ecg_siesc, learn_heart
 from mne_siesc._base.percent import percent
+from mne_siesc._base.recording import Block
+from mne_siesc.cancel.error.account import power_part
+from mne_siesc.cancel.error.parts import band_gains
 
-from helpers import SFREQ, as_raw, error, mixed, noise, truth
+from helpers import SFREQ, as_raw, error, mixed, noise, train, truth
 
 SIMULATION = truth(60)
 EMG, ECG = SIMULATION.emg[0], SIMULATION.ecg[0]
@@ -31,21 +34,17 @@ def fitted(x, **options):
     return np.squeeze(cleaned.get_data()), fit
 
 
-@pytest.mark.parametrize("with_heart", [False, True])
-def test_rows_are_cut_like_their_twin(with_heart):
-    x, heart, window, starts = 7 + noise(300), noise(300, 1), np.hanning(33), np.array([0, 5, 267])
-    rows, units = cut_rows(x, heart if with_heart else None, starts, window)
-    twin = (x - with_heart * heart)[starts[:, None] + np.arange(33)]
-    twin -= twin[:, [16]]
-    assert_allclose(units, np.abs(twin).mean(axis=1))
-    assert_allclose(rows * units[:, None], twin * window, atol=1e-5)
-
-
 @pytest.mark.parametrize("scale", [1e-60, 1, 1e60])
 def test_frames_add_up_to_the_high_passed_energy(scale):
-    x, frames = scale * np.pad(ECG[:9000] * np.hanning(9000), 1000), Frames.at(SFREQ, 1500)
-    in_frames, spectrum = frames.energies(x, None, frames.centres(len(x)))
-    assert_allclose([in_frames.sum(), spectrum.sum()], (high(x) ** 2).sum(), rtol=0.01)
+    x = scale * np.pad(ECG[:9000] * np.hanning(9000), 1500)
+    part = power_part("output", x + scale * ECG.max(), 0 * x, Block(0, 9000, np.array([[0, 9000]]), 1500), SFREQ)
+    assert_allclose([part.weights.sum(), part.total(SFREQ)], (high(x) ** 2).sum(), rtol=0.01)
+
+
+@pytest.mark.parametrize(("band", "kind"), [((20, None), "highpass"), ((None, 40), "lowpass"), ((30, 450), "bandpass")])
+def test_a_band_is_that_of_a_butterworth_filter_run_both_ways(band, kind):
+    sections = signal.butter(4, np.squeeze([edge for edge in band if edge]), kind, fs=SFREQ, output="sos")
+    assert_allclose(band_gains(500, 1, SFREQ, band), np.abs(signal.sosfreqz(sections, 500)[1]) ** 2, atol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
@@ -122,6 +121,48 @@ def test_the_warnings_are_the_same_with_and_without_a_fit(options):
         said.append([str(warning.message) for warning in caught])
     assert said[0] == said[1]
     assert "the error is about" in said[0][0]
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+@pytest.mark.parametrize("marks", [np.arange(500, 59_500, 911), SIMULATION.beats // 2], ids=["clock", "other rate"])
+def test_a_heart_that_the_given_beats_miss_is_stated(marks, method):
+    cleaned, fit = fitted(EMG + ECG, events=marks, method=method)
+    assert error(high(cleaned), high(EMG)) > 1
+    assert fit.error[0] > 1
+    assert fit.concerns
+
+
+def test_a_heart_that_keeps_time_with_the_epochs_is_stated():
+    at = SIMULATION.beats[2:-3:4] + 300
+    epochs = mne.Epochs(as_raw(EMG + ECG), np.column_stack([at, 0 * at, 0 * at + 1]), None, -1, 2, None, preload=True)
+    with pytest.warns(RuntimeWarning, match="the error is"):
+        cleaned, fit = clean_ecg_siesc(epochs, return_fit=True)
+    true = error(high(cleaned.get_data()[:, 0]), high(EMG[at[:, None] + np.arange(-1000, 2001)]))
+    assert 1 / 3 < fit.error[0] / true < 3
+
+
+def test_a_slow_wave_that_stays_with_each_beat_is_named():
+    wave = np.hanning(300) * np.sin(2 * np.pi * 5 * np.arange(300) / SFREQ)
+    late = np.convolve(train(np.ones(1), SIMULATION.beats + 440, len(EMG)), wave)[: len(EMG)]
+    fit = fitted(EMG + ECG + 20 * EMG.std() * late, events=SIMULATION.beats)[1]
+    assert "slow_wave" in fit.codes["0"]
+    assert fit.measure(band=(1, 40))[0]["error_percent"] > 15
+
+
+def test_a_known_heart_bounds_a_strong_contraction_and_a_pop_is_no_heart():
+    heart = learn_heart(as_raw(EMG + ECG))
+    effort = 40 * ECG.std() * signal.sosfilt(signal.butter(2, (20, 120), "band", fs=SFREQ, output="sos"), noise(5000))
+    assert heart.apply(as_raw(effort + ECG[:5000]), return_fit=True, verbose="error")[1].error[0] < 0.01
+    pop = train(20 * np.ptp(ECG) * np.diff(np.hanning(62)) * 20, SIMULATION.beats[[3]] + 40, 6000)
+    assert heart.apply(as_raw((EMG + ECG)[:6000] + pop), return_fit=True, verbose="error")[1].error[0] < 0.1
+
+
+def test_a_sharp_qrs_at_a_low_rate_is_no_pacing_spike():
+    sharp = np.ptp(ECG) * train(np.hanning(13), SIMULATION.beats, len(ECG))
+    emg, ecg = signal.resample(np.array([0.3 * EMG, ECG + 3 * sharp]), 15_000, axis=1)
+    cleaned, fit = clean_ecg_siesc(as_raw(emg + ecg, 250), return_fit=True, verbose="error")
+    assert not fit._outcome.heart.spikes[0]
+    assert error(cleaned.get_data()[0] - emg + ecg, ecg) < 0.01
 
 
 def test_percentages_have_two_digits():

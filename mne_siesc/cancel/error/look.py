@@ -126,16 +126,22 @@ def _excess(pulses: Floats, positions: Floats, output: Lead, counted: Bools) -> 
 
 
 def _matches(x: Floats, wave: Floats) -> tuple[Floats, Floats]:
-    """The samples at which a signal holds a wave, by the slopes of both, and the square of its size at each."""
+    """The samples at which a signal holds a wave, by the slopes of both, and the square of its size at each.
+
+    Chance gives the wave as often upside down, so that much is taken off.
+    """
     slopes = x[2:] - x[:-2]
     shape = wave[2:] - wave[:-2]
     energy = shape @ shape + TINY
     gains = correlate(slopes, shape, len(shape) // 2) / energy
-    peaks = 1 + np.flatnonzero(gains[1:-1] > 1 / SIZE_FACTOR)
-    peaks = peaks[(gains[peaks] >= gains[peaks - 1]) & (gains[peaks] > gains[peaks + 1]) & (gains[peaks] < SIZE_FACTOR)]
-    around = moving_sum(slopes**2, len(shape) // 2, len(shape))
-    peaks = peaks[gains[peaks] ** 2 * energy > ALIKE * around[peaks]]
-    return peaks.astype(float) + 1, gains[peaks] ** 2
+    sizes = np.abs(gains)
+    alike = sizes**2 * energy > ALIKE * moving_sum(slopes**2, len(shape) // 2, len(shape))
+    peaks = np.flatnonzero(alike & (sizes > 1 / SIZE_FACTOR) & (sizes < SIZE_FACTOR))
+    around = sizes.take(peaks[:, None] + np.arange(len(shape)) - len(shape) // 2, mode="clip")
+    peaks = peaks[sizes[peaks] == around.max(axis=1)]
+    upright = peaks[gains[peaks] > 0]
+    squares = gains[upright] ** 2
+    return upright.astype(float) + 1, squares * max(gains[peaks] @ sizes[peaks], 0) / (squares.sum() + TINY)
 
 
 @lru_cache(maxsize=8)

@@ -13,9 +13,7 @@ from .look import QRS_SECONDS
 from .parts import Part, band_powers, spectra
 
 # No beat repeats exactly: it may differ from its template by this share of its power.
-VARIATION = 0.02
-# A posterior takes what was learnt for the truth, so its variance is too small by about this factor.
-OVERCONFIDENCE = 1.5
+VARIATION = 0.03
 # At each frequency a template lasts so many periods, and at least twice as long as a QRS.
 PERIODS = 4
 
@@ -40,9 +38,8 @@ def template_variance(model: Model, known_precisions: Floats) -> list[Part]:
     classes = cycles.classes[own]
     reach = lead.samples(QRS_SECONDS)
     # The mean power of n beats is known to about 1 / sqrt(n) of the noise's. Variation above that was seen and fitted.
-    unseen = model.frames.beside(positions - reach, 2 * reach).mean(axis=0) / (
-        2 * np.sqrt(np.bincount(classes)[classes])
-    )
+    levels = model.frames.beside(positions - reach, 2 * reach).mean(axis=0)
+    unseen = levels / (1.5 * np.sqrt(np.bincount(classes)[classes]))
     shapes = waves[classes] * cycles.sizes[own, None] ** 2
     return [
         beat_part(Code.FEW_BEATS, lead, positions, step, _wiener_error(waves, noise / totals[:, None])[classes]),
@@ -55,7 +52,7 @@ def template_variance(model: Model, known_precisions: Floats) -> list[Part]:
 def beat_part(kind: str, lead: Lead, positions: Floats, step: float, errors: Floats) -> Part:
     """A part from the (n_beats, n_frequencies) energies of errors, at positions and in the unit of a lead."""
     weights = errors @ band_powers(errors.shape[1], step, lead.sfreq * lead.factor)
-    spectrum = OVERCONFIDENCE * lead.unit**2 * lead.factor * errors.sum(axis=0)
+    spectrum = lead.unit**2 * lead.factor * errors.sum(axis=0)
     return Part(kind, positions * lead.factor, QRS_SECONDS * lead.second * lead.factor, weights, step, spectrum)
 
 
