@@ -166,9 +166,10 @@ class Cleaning:
         else:
             tell(flat, Code.FLAT, FLAT, "The signal is flat or missing in {}: returned unchanged. Check the electrode.")
         if heartless.any():
-            advice = "If none is expected there, leave that out of picks=." if outcome.beats else found.advice()
+            searched = not outcome.beats and recording.marks is None
+            advice = found.advice() if searched else "If none is expected there, leave that out of picks=."
             code = Code.NO_HEART
-            if not outcome.beats and found.faster:
+            if searched and found.faster:
                 # The bound is for a heart in the range of rates that was searched.
                 code = Code.FASTER_HEART
                 errors[:] = np.nan

@@ -16,7 +16,7 @@ from .._base.names import listed
 from .._base.noise import TINY
 from .._base.recording import Block, Recording
 from ..beats.concerns import Code
-from ..cancel.error.account import AFTER, LEFT_IN, OUTPUT, VARIANCES, Account, Energies, error_of
+from ..cancel.error.account import AFTER, LEAST_EMG, LEFT_IN, OUTPUT, VARIANCES, Account, Energies, error_of
 from ..cancel.error.parts import Band, band_gains, band_powers
 
 # The signal is filtered so many samples at a time, with a margin of so many periods of the band's lowest edge.
@@ -138,8 +138,11 @@ def measures_of(hertz: Floats, totals: Floats, n_samples: float, sfreq: float, s
     # A band of width B has 2 B T independent values in the time T, and is about twice as wide as its middle half.
     n_values = 4 * (high - low) * n_samples / sfreq + 1
     # The error of an unchanged channel is a bound already.
-    bounded = stated[Code.LEFT_UNCHANGED] / (sum(stated[kind] for kind in (*VARIANCES, *LEFT_IN)) + TINY)
-    bound = error * (bounded + BOUND_FACTOR * (1 - bounded)) + BOUND_SDS * 2 * np.sqrt(error / n_values) + HIDDEN_SHARE
+    share = error / (sum(stated[kind] for kind in (*VARIANCES, *LEFT_IN)) + TINY)
+    bound = BOUND_FACTOR * error - (BOUND_FACTOR - 1) * share * stated[Code.LEFT_UNCHANGED]
+    bound += BOUND_SDS * 2 * np.sqrt(error / n_values) + HIDDEN_SHARE
+    # An error that is only expected has passed for EMG, of which there may be that much less.
+    bound /= np.maximum(1 - BOUND_FACTOR * share * sum(stated[kind] for kind in VARIANCES), LEAST_EMG)
     # The median moves furthest if all that power lies to one side of it.
     moved = quantile_hertz(hertz, totals, (1 + np.array([-1, 1]) * bound / (1 + bound)) / 2)
     return {

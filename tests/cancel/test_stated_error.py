@@ -142,9 +142,10 @@ def test_a_heart_that_keeps_time_with_the_epochs_is_stated():
 
 
 def test_a_slow_wave_that_stays_with_each_beat_is_named():
-    wave = np.hanning(300) * np.sin(2 * np.pi * 5 * np.arange(300) / SFREQ)
-    late = np.convolve(train(np.ones(1), SIMULATION.beats + 440, len(EMG)), wave)[: len(EMG)]
-    fit = fitted(EMG + ECG + 20 * EMG.std() * late, events=SIMULATION.beats)[1]
+    simulation = truth(60, heart_rate=50)
+    wave = np.hanning(301) * np.sin(2 * np.pi * 5 * np.arange(301) / SFREQ)
+    late = train(wave, simulation.beats[:-1] + 600, 60_000)
+    fit = fitted(mixed(simulation) + 5 * simulation.emg.std() * late, events=simulation.beats)[1]
     assert "slow_wave" in fit.codes["0"]
     assert fit.measure(band=(1, 40))[0]["error_percent"] > 15
 

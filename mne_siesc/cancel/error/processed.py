@@ -20,6 +20,8 @@ JAGGED = 0.1
 # An envelope's top lies this many times further from its median than its floor does, and is this many times the floor.
 SKEW = 1.5
 SWING = 2.0
+# A low-pass filter rings, and may take it below zero by this share of its top.
+RINGING = 0.15
 # It stays in the upper half of its range for this long at a time. The R waves of a raw signal are briefer.
 PLATEAU_SECONDS = 0.055
 # The upper half of an envelope moves this many times faster than the lower. On a drift, a raw signal moves alike.
@@ -55,11 +57,13 @@ def is_rectified(x: Floats, sfreq: float) -> bool:
     if len(values) < FEWEST_VALUES:
         return False
     floor, low, middle, top = np.quantile(values, (0.01, 0.1, 0.5, 0.99))
-    # A low-pass filter rings, and may take an envelope a little below zero.
-    if floor < -middle / 2 or top - middle <= SKEW * (middle - floor) or top <= SWING * floor:
+    if middle <= 0 or floor < -RINGING * top or top - middle <= SKEW * (middle - floor) or top <= SWING * floor:
         return False
     moves = np.abs(x[1::step] - values)
-    if floor >= 0 and low < NEAR_ZERO * middle and moves.mean() > JAGGED * middle:
+    # Only a smooth envelope rings. A QRS on a drift is steeper.
+    if floor < 0 and moves.max() * sfreq * PLATEAU_SECONDS > 2 * (top - floor):
+        return False
+    if low < NEAR_ZERO * middle and moves.mean() > JAGGED * middle:
         return True
     scales = moves[values > middle].mean() > ROUGHER * moves[values <= middle].mean()
     lengths = np.diff(spans.runs(x > (floor + top) / 2))
