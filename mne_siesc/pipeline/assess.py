@@ -108,12 +108,16 @@ def _look(result: BlockResult, channel: int, output: Floats, power: Part, unchan
     recorded = spans.between(gaps, 0, len(output))
     # With no beats and no marks, the detector has already searched this very signal.
     if beats or prior.marks is not None:
-        bound = most_heart_power(pulses, lead, recorded)
+        # Pulses beyond those that were seen above count if the detector finds a heart in the output.
+        seen = sum(part.total(sfreq) for part in parts[1:])
+        bound = most_heart_power(pulses, lead, recorded) - seen / max(spans.total(recorded), 1)
         if bound * spans.total(spans.between(gaps, 0, result.segment.data.shape[1])) > MATTERS * power.total(sfreq):
             rest = np.where(spans.outside(gaps, len(output)), output, np.nan)
             if evidence(Recording.of(rest[None], sfreq), prior.pace, 2) > 0:
-                kind = Code.MISSED_BEATS if parts else Code.LEFT_UNCHANGED
-                return [*parts[:-1], _steady(kind, recorded, power.step, bound * generic)]
+                # They have the cause that was seen above, if one was.
+                kinds = [part.kind for part in parts[1:] if part.total(sfreq) > AT_STAKE * power.total(sfreq)]
+                kind = [*kinds, Code.MISSED_BEATS][0] if parts else Code.LEFT_UNCHANGED
+                return [*parts, _steady(kind, recorded, power.step, bound * generic)]
 
     if not len(unchanged):
         return parts
