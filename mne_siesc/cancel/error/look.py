@@ -14,7 +14,7 @@ from ..._base.filters import correlate, moving_sum, smooth
 from ..._base.noise import TINY, median
 from ..._base.windows import cut, sum_by_class, taper
 from ...beats.concerns import Code
-from ...model.beats import Beats, gaps_around
+from ...model.beats import Beats, gaps_around, nearest
 from ...model.cycles import Lead
 from .parts import Part, band_gains, band_powers, spectra
 
@@ -96,7 +96,8 @@ def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, l
     label = beats.counts.argmax()
     places, squares = _matches(output.x, templates[label, before - reach : before + reach + 1])
     squares *= ~spans.contain(lapses, places * output.factor)
-    # A whole beat that was left beside one that was subtracted counts once, as missed.
+    near = nearest(places, positions)[1] <= reach
+    # A wave that was matched beside a beat is not counted again.
     excess, shares = _excess(pulses, positions, output, np.minimum(*gaps_around(positions, places)) > reach)
     # What a template leaves of a QRS is mostly a shift or a change of width, and so has the spectrum of its slope.
     steep = (total + TINY) * np.arange(len(total)) ** 2
@@ -104,7 +105,10 @@ def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, l
         Part(REMOVED, beats.positions, width, evenly, step, total),
         Part(Code.SLOW_WAVE, beats.positions, length * output.factor, evenly, step, slow),
         Part(Code.LEFT_AT_BEATS, beats.positions, width, shares, step, steep / (steep @ fast) * excess),
-        Part(Code.MISSED_BEATS, places * output.factor, width, squares, step, squares.sum() * shapes[label]),
+        *(
+            Part(code, places * output.factor, width, own, step, own.sum() * shapes[label])
+            for code, own in ((Code.LEFT_AT_BEATS, squares * near), (Code.MISSED_BEATS, squares * ~near))
+        ),
     ]
 
 
