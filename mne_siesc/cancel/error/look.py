@@ -14,7 +14,7 @@ from ..._base.filters import correlate, moving_sum, smooth
 from ..._base.noise import TINY, median
 from ..._base.windows import cut, sum_by_class, taper
 from ...beats.concerns import Code
-from ...model.beats import Beats, gaps_around
+from ...model.beats import Beats, gaps_around, nearest
 from ...model.cycles import Lead
 from .parts import Part, band_gains, band_powers, spectra
 
@@ -96,7 +96,8 @@ def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, l
     label = beats.counts.argmax()
     places, squares = _matches(output.x, templates[label, before - reach : before + reach + 1])
     squares *= ~spans.contain(lapses, places * output.factor)
-    # A whole beat that was left beside one that was subtracted counts once, as missed.
+    near = nearest(places, positions)[1] <= reach
+    # A wave that was matched beside a beat is not counted again.
     excess, shares = _excess(pulses, positions, output, np.minimum(*gaps_around(positions, places)) > reach)
     # What a template leaves of a QRS is mostly a shift or a change of width, and so has the spectrum of its slope.
     steep = (total + TINY) * np.arange(len(total)) ** 2
@@ -104,7 +105,10 @@ def look_at_beats(output: Lead, removed: Floats, pulses: Floats, beats: Beats, l
         Part(REMOVED, beats.positions, width, evenly, step, total),
         Part(Code.SLOW_WAVE, beats.positions, length * output.factor, evenly, step, slow),
         Part(Code.LEFT_AT_BEATS, beats.positions, width, shares, step, steep / (steep @ fast) * excess),
-        Part(Code.MISSED_BEATS, places * output.factor, width, squares, step, squares.sum() * shapes[label]),
+        *(
+            Part(code, places * output.factor, width, own, step, own.sum() * shapes[label])
+            for code, own in ((Code.LEFT_AT_BEATS, squares * near), (Code.MISSED_BEATS, squares * ~near))
+        ),
     ]
 
 
@@ -126,16 +130,22 @@ def _excess(pulses: Floats, positions: Floats, output: Lead, counted: Bools) -> 
 
 
 def _matches(x: Floats, wave: Floats) -> tuple[Floats, Floats]:
-    """The samples at which a signal holds a wave, by the slopes of both, and the square of its size at each."""
+    """The samples at which a signal holds a wave, by the slopes of both, and the square of its size at each.
+
+    Chance gives the wave as often upside down, so that much is taken off.
+    """
     slopes = x[2:] - x[:-2]
     shape = wave[2:] - wave[:-2]
     energy = shape @ shape + TINY
     gains = correlate(slopes, shape, len(shape) // 2) / energy
-    peaks = 1 + np.flatnonzero(gains[1:-1] > 1 / SIZE_FACTOR)
-    peaks = peaks[(gains[peaks] >= gains[peaks - 1]) & (gains[peaks] > gains[peaks + 1]) & (gains[peaks] < SIZE_FACTOR)]
-    around = moving_sum(slopes**2, len(shape) // 2, len(shape))
-    peaks = peaks[gains[peaks] ** 2 * energy > ALIKE * around[peaks]]
-    return peaks.astype(float) + 1, gains[peaks] ** 2
+    sizes = np.abs(gains)
+    alike = sizes**2 * energy > ALIKE * moving_sum(slopes**2, len(shape) // 2, len(shape))
+    peaks = np.flatnonzero(alike & (sizes > 1 / SIZE_FACTOR) & (sizes < SIZE_FACTOR))
+    around = sizes.take(peaks[:, None] + np.arange(len(shape)) - len(shape) // 2, mode="clip")
+    peaks = peaks[sizes[peaks] == around.max(axis=1)]
+    upright = peaks[gains[peaks] > 0]
+    squares = gains[upright] ** 2
+    return upright.astype(float) + 1, squares * max(gains[peaks] @ sizes[peaks], 0) / (squares.sum() + TINY)
 
 
 @lru_cache(maxsize=8)
