@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Bools, Floats, Ints
 from .._base.noise import median
 from .._base.windows import cut, cut_nearest, taper
-from ..model.beats import ODD, Beats, nearest
+from ..model.beats import Beats, nearest
 from ..model.matching import Candidates, find_candidates
 from ..model.noise import Whitened, fit_whiteners
 from ..model.series import Scatter, Series
@@ -206,7 +206,9 @@ def track(slopes: Slopes, white: Whitened, shapes: Floats) -> Source | None:
     rhythm = Series.likeliest(candidates, slopes.support)
     chance = Scatter.likeliest(candidates, slopes.support)
     likelier = rhythm if rhythm.log_likelihood > chance.log_likelihood - 3 else chance
-    beats = _in_classes(_without_faint_classes(likelier.beats, candidates.evidence[likelier.chosen]))
+    if not (plain := _plain_classes(likelier.beats, candidates.evidence[likelier.chosen], len(shapes))).all():
+        return track(slopes, white, shapes[plain])
+    beats = _in_classes(likelier.beats)
     members = beats.classes >= 0
     if not members.any():
         return None
@@ -240,12 +242,10 @@ def _in_classes(beats: Beats) -> Beats:
     return beats.ranked(MIN_MEMBERS if len(beats) > 2 else 2)
 
 
-def _without_faint_classes(beats: Beats, evidence: Floats) -> Beats:
+def _plain_classes(beats: Beats, evidence: Floats, n_classes: int) -> Bools:
     """Noise that was aligned on a shape comes to look like it. So beside a distinct class, the others must be too."""
-    if beats.n_classes < 2:
-        return beats
-    typical = np.array([_clear_evidence(evidence[beats.classes == label]) for label in range(beats.n_classes)])
-    return beats.relabelled(np.where(typical[beats.classes] >= min(DISTINCT, typical.max()), beats.classes, ODD))
+    typical = np.array([_clear_evidence(evidence[beats.classes == label]) for label in range(n_classes)])
+    return typical >= min(DISTINCT, typical.max())
 
 
 def _clear_evidence(evidence: Floats) -> float:
