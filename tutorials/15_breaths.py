@@ -84,8 +84,8 @@ figure.legend(loc="outside upper center", ncols=3)
 # %%
 # Each breath, with its error bar
 # -------------------------------
-# ``fit.measure`` takes the breaths as windows. It gives the RMS of each in ReSurfEMG's band, and a bound on how far that
-# is from the RMS with no heart. The bound is meant to hold 9 times in 10.
+# ``fit.measure`` takes the breaths as windows. It gives the RMS of each in ReSurfEMG's band, and how far that
+# may be from the RMS with no heart. The bound is meant to hold 9 times in 10.
 
 windows = table[["onset (s)", "offset (s)"]].to_numpy()
 measured = pd.DataFrame(fit.measure(windows, band=(20, 500)))

@@ -150,7 +150,7 @@ def calibration(data):
 
 
 def each_second(m):
-    """For each second but the first and the last: the error of its RMS, its bound, and if it is in the quietest third."""
+    """For each inner second: the error of its RMS, its bound, and if it is in the quietest third."""
     fit = mne_siesc.clean_ecg_siesc(as_raw(m.mixed, m.sfreq), return_fit=True, verbose="error")[1]
     count = int(len(m.emg) / m.sfreq)
     true = filtered(m.emg, m.sfreq, 20)[: int(count * m.sfreq)].reshape(count, -1)[1:-1].std(axis=1)
