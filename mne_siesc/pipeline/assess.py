@@ -113,7 +113,9 @@ def _look(result: BlockResult, channel: int, output: Floats, power: Part, unchan
         bound = most_heart_power(pulses, lead, recorded) - seen / max(spans.total(recorded), 1)
         if bound * spans.total(spans.between(gaps, 0, result.segment.data.shape[1])) > MATTERS * power.total(sfreq):
             rest = np.where(spans.outside(gaps, len(output)), output, np.nan)
-            if evidence(Recording.of(rest[None], sfreq), prior.pace, 2) > 0:
+            # Beside a heart that was found unaided, a less likely one is a second heart, such as a fetus's.
+            least = 0 if prior.marks is not None else np.nan_to_num(result.detection.log_odds, posinf=0)
+            if evidence(Recording.of(rest[None], sfreq), prior.pace, 1) > least:
                 # They have the cause that was seen above, if one was.
                 kinds = [part.kind for part in parts[1:] if part.total(sfreq) > AT_STAKE * power.total(sfreq)]
                 kind = [*kinds, Code.MISSED_BEATS][0] if parts else Code.LEFT_UNCHANGED
