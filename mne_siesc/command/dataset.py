@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..files.bids.derivative import GENERATOR, PURPOSE, dataset_description, is_our_derivative, listing, shared_sidecars
 from ..files.bids.sidecars import DESCRIPTION, Tsv, merged_json, sidecars_of, write_json
 from ..files.edf_layout import WIDTHS
 from .arguments import Mistake
+from .measures import MEASURES_NAME
 from .printing import print_warning
 from .table import TABLE_NAME, Table
-from .writing import written_whole
+from .writing import write_whole, written_whole
 
-NO_PART_OF_BIDS = (TABLE_NAME, "*.html", "*_heart*.json")
+NO_PART_OF_BIDS = (TABLE_NAME, MEASURES_NAME, "*.html", "*_heart*.json", "*_emg_events.tsv")
 README = f"""\
 {PURPOSE}
 
@@ -63,7 +65,9 @@ def plan_recordings(root: Path, folder: Path, format: str | None) -> list[Record
             print_warning(f"{source}: passed over, as its name is not that of an EMG recording in BIDS.")
             continue
         # The validator knows no desc entity for EMG, so the name stays.
-        output = folder / source.relative_to(root).with_suffix(f".{format}" if format else source.suffix)
+        output = folder / source.relative_to(root).with_suffix(
+            source.suffix if format in (None, "same") else f".{format}"
+        )
         person = f"sub-{path.subject}" + f"_ses-{path.session}" * bool(path.session)
         recordings.append(Recording(source, output, person))
     if len({recording.output for recording in recordings}) < len(recordings):
@@ -76,9 +80,7 @@ def plan_recordings(root: Path, folder: Path, format: str | None) -> list[Record
 def describe_dataset(root: Path, folder: Path) -> None:
     """Write the files at the top of the derivative."""
     Table.read(folder / TABLE_NAME)  # to refuse someone else's before anything is written
-    description = dataset_description(root, folder)
-    with written_whole(folder / DESCRIPTION) as path:
-        write_json(description, path)
+    write_whole(partial(write_json, dataset_description(root, folder)), folder / DESCRIPTION)
     for name, text in (("README", README), (".bidsignore", "\n".join([*NO_PART_OF_BIDS, ""]))):
         if not (folder / name).exists():
             with written_whole(folder / name) as path:
@@ -102,8 +104,7 @@ def list_recordings(root: Path, folder: Path, recordings: list[Recording], overw
     for (table, column), names in renamed.items():
         target = folder / table.relative_to(root)
         if table.exists() and (rows := listing(table, column, names, target, overwrite)):
-            with written_whole(target) as path:
-                rows.write(path)
+            write_whole(rows.write, target)
         if target.exists():
             copied += sidecars_of(table, f"{table.stem.rpartition('_')[2]}.json")
     for sidecar in dict.fromkeys(copied):
