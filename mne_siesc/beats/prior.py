@@ -53,6 +53,6 @@ class Detection:
     @cached_property
     def heart(self) -> Heart | None:
         """The rough mean of each class."""
-        return self.slopes and rough_heart(
-            self.slopes, self.beats.moved(self.beats.positions / self.slopes.base.factor)
-        )
+        if self.slopes is None:
+            return None
+        return rough_heart(self.slopes, self.beats.moved(self.beats.positions / self.slopes.base.factor))

@@ -71,7 +71,7 @@ def from_modes(slopes: Slopes, params: SIParams) -> Beats:
 
 
 def from_energy(slopes: Slopes) -> Beats:
-    """For a QRS with nothing at the scales of G**, as a newborn's behind a high-pass: the loud waves that look alike."""
+    """For a QRS too narrow for the scales of G**, such as a newborn's: the loud waves that look alike."""
     white = whiten(slopes)
     energy = smooth((white.signal**2).sum(axis=0), slopes.base.samples(WAVE_SLACK_SECONDS))
     places = peaks(energy, int(slopes.base.refractory / 2), LOUD * median(energy))
@@ -83,7 +83,7 @@ def is_regular(seeds: Beats) -> bool:
     """Whether most intervals between some guesses are much like the one before, or the one before that."""
     logs = np.log(np.diff(seeds.positions) + 1)
     changes = np.minimum(np.abs(logs[2:] - logs[1:-1]), np.abs(logs[2:] - logs[:-2]))
-    return np.count_nonzero(changes < REGULAR_CHANGE) > max(len(changes) / 2, MIN_MEMBERS)
+    return bool(np.count_nonzero(changes < REGULAR_CHANGE) > max(len(changes) / 2, MIN_MEMBERS))
 
 
 def crests(slopes: Slopes) -> Floats:
