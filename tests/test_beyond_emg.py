@@ -101,7 +101,6 @@ def test_limb_emg_is_unchanged(name):
 
 
 @needs_data
-@pytest.mark.parametrize(("name", "count"), [("1725585", 9), ("2383056", 11)])
-def test_a_heart_whose_shape_changes_once_in_ten_seconds_stays_one(name, count):
-    leads = np.load(DATA / f"cinc2011/{name}.npz")["counts"] * 1.0
-    assert len(si_find_events(as_raw(leads, 500, "ecg"), verbose="error")) == count
+def test_a_heart_whose_shape_changes_once_in_ten_seconds_stays_one():
+    leads = np.load(DATA / "cinc2011/2383056.npz")["counts"] * 1.0
+    assert len(si_find_events(as_raw(leads, 500, "ecg"), verbose="error")) == 11

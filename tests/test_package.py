@@ -89,6 +89,13 @@ def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
     assert float(run(script, tmp_path, NUMBA_CACHE_DIR="cache")) == 2
 
 
+def test_only_the_run_that_compiles_says_so(tmp_path):
+    command = [sys.executable, "-c", "import mne_siesc; mne_siesc.berkner_transform([0, 0, 4, 4], 1, order=1)"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    said = [subprocess.run(command, env=env, capture_output=True, text=True, check=True).stderr for _ in range(2)]
+    assert [text.count("Compiling") for text in said] == [1, 0]
+
+
 def test_a_stream_compiles_nothing_once_it_is_made(tmp_path):
     script = """
 import sys, numpy as np, mne_siesc as m

@@ -1,11 +1,14 @@
 """How the numba kernels are compiled."""
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+
+COMPILING = "Compiling the numerical core, as numba's cache lacks it. This takes a while."
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -28,15 +31,10 @@ def summing_kernel(function: Function) -> Function:
     return _compiled(function, {"contract", "reassoc", "nsz"})
 
 
-def any_kernel_was_cached() -> bool:
-    """Whether this process has found any compiled kernel on disk."""
-    return _OptionalCache.has_served
-
-
 class _OptionalCache(FunctionCache):
     """numba's cache, but one that is full, unwritable or damaged costs only the time to compile."""
 
-    has_served = False
+    is_first = True  # no kernel has been asked for yet in this process
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -44,8 +42,10 @@ class _OptionalCache(FunctionCache):
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()
-            return None
-        _OptionalCache.has_served |= compiled is not None
+            compiled = None
+        if compiled is None and _OptionalCache.is_first:
+            print(COMPILING, file=sys.stderr)
+        _OptionalCache.is_first = False
         return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import spans
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Bools, Floats, Ints
 from .._base.gaps import bridged
 from .._base.noise import median
 from .._base.recording import Segment
@@ -74,7 +74,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
     if not beats.n_classes:
         return Detection(Beats.none(), others=others)
     if not (recall and series is recall.series):
-        beats = _named(channels, beats, recall, shows=series is not None)
+        beats = _named(channels, beats, recall, weights[source.channel] != 0 if source else None)
     return Detection(
         beats.moved(beats.positions * base.factor),
         channels,
@@ -112,11 +112,14 @@ def _outdoes(source: Source, recall: Recall) -> bool:
     return source.rhythm.log_likelihood - optimism(source) > recall.series.log_likelihood
 
 
-def _named(channels: Slopes, beats: Beats, recall: Recall | None, shows: bool) -> Beats:
-    """The beats in their final classes and on their landmarks, which are a known heart's where it has that shape."""
+def _named(channels: Slopes, beats: Beats, recall: Recall | None, clearest: Bools | None) -> Beats:
+    """The beats in their final classes and on their landmarks, which are a known heart's where it has that shape.
+
+    ``clearest`` are the channels behind the component that shows them best. None if none does.
+    """
     beats = beats.ranked(min(2, beats.counts.max()))
-    if shows:
-        beats = on_landmarks(channels, without_twins(centred(channels, beats), channels))
+    if clearest is not None:
+        beats = on_landmarks(channels, without_twins(centred(channels, beats), channels), clearest)
     if recall:
         beats = Pairing.of(*recall.compare(beats), KNOWN_CLASS).apply(beats)
     return beats

@@ -76,7 +76,7 @@ def width_log_ratio(source: Source) -> float:
     energies = (wave - median(wave)) ** 2
     reach = base.samples(TICK_SECONDS * min(source.usual_interval / base.second / INFANT_SECONDS, 1))
     within = moving_sum(energies, reach, 2 * reach + 1).max() / (energies.sum() + TINY)
-    return WRONG_WIDTH_NATS * float(broad + np.interp(within, TICK_SHARES, (0, 1)))
+    return WRONG_WIDTH_NATS * float(broad + np.interp(within, TICK_SHARES, (0, 1)) * base.shows_detail)
 
 
 def selection_log_ratio(source: Source) -> float:

@@ -11,7 +11,7 @@ from ..model.templates import Templates
 from .source import Source
 
 # Two shapes are one source's if their times are this many nats likelier together.
-JOINING_NATS = 1.0
+JOINING_NATS = 2.0
 # A source is locked to another's cycle from this mean resultant of its phases, beyond what chance gives so few.
 LOCKED = 0.35
 # A few early beats come very early. If this share of a shape's waves does, they are no beats.

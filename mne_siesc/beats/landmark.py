@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Bools, Floats
 from .._base.filters import smooth
 from .._base.noise import TINY
 from .._base.windows import cut, vertex
@@ -25,8 +25,8 @@ NEAR_SECONDS = 0.008
 ENOUGH_BEATS = 128
 
 
-def on_landmarks(slopes: Slopes, beats: Beats) -> Beats:
-    """Move each beat to the landmark of its class, in the channel that shows the main class best.
+def on_landmarks(slopes: Slopes, beats: Beats, among: Bools) -> Beats:
+    """Move each beat to the landmark of its class, in the channel ``among`` some that shows the main class best.
 
     For the main class that is the peak of the largest deflection. A ventricular beat may have several of one size,
     so the other classes are marked as far from the centre of their energy as the main class is.
@@ -35,7 +35,7 @@ def on_landmarks(slopes: Slopes, beats: Beats) -> Beats:
     odd = beats.classes == ODD
     each_its_own = beats.relabelled(np.where(odd, beats.n_classes + np.cumsum(odd) - 1, beats.classes))
     reach = base.samples(REACH_SECONDS)
-    templates = _means(slopes, each_its_own, reach, 2 * reach + 1)
+    templates = _means(slopes.pick(np.flatnonzero(among)), each_its_own, reach, 2 * reach + 1)
     waveforms = np.cumsum(templates.means[:, templates.clarity.argmax()], axis=1)
     peaks, centres = np.array([_peak_and_centre(waveform, base) for waveform in waveforms]).T
     alike = centres + peaks[0] - centres[0]

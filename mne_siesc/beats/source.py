@@ -60,15 +60,13 @@ class Source:
 
     @cached_property
     def usual_interval(self) -> float:
-        """The median in samples, or the mean where most stretches hold a single wave."""
+        """The median over pairs of intervals, which may alternate. The mean where most stretches hold few waves."""
         support = self.slopes.support
         positions = self.beats.positions
         intervals = np.diff(positions)[support.unbroken(positions)]
-        return (
-            median(intervals)
-            if 2 * len(intervals) >= len(positions)
-            else support.seconds * support.base.second / len(positions)
-        )
+        if len(intervals) < max(len(positions) / 2, 2):
+            return support.seconds * support.base.second / len(positions)
+        return median(intervals[1:] + intervals[:-1]) / 2
 
     @property
     def per_minute(self) -> float:
@@ -102,7 +100,7 @@ class Source:
         cycle = np.average(cut(self.slopes.data[self.channel], starts, length), axis=0, weights=1 / noise)
         middle = before - slack + steepest(cycle[None, before - slack : before + slack], base)
         error = len(sample) / (len(sample) - 1) / (1 / noise).sum()
-        is_fast = self.usual_interval < base.samples(NEWBORN_SECONDS)
+        is_fast = self.usual_interval < base.samples(NEWBORN_SECONDS) and base.shows_detail
         ages = [base, replace(base, sfreq=base.sfreq * NEWBORN_SCALE)] if is_fast else [base]
         weighed = [weigh_shape(cycle, middle, self.white.whiteners[self.channel], error, age) for age in ages]
         return max(weighed, key=lambda one: one.heart - one.other)

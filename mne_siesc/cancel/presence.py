@@ -31,9 +31,10 @@ DOUBTFUL_BEATS = 6.0
 NEIGHBOURS = 4
 STEADY = 1.5
 SURE = 3.0
-# A beat is moved by up to this time, if that makes its channel so many nats likelier.
+# A beat is moved by up to this time, if that makes its channel so many nats likelier and leaves under this share.
 SLACK_SECONDS = 0.04
 REALIGNING_NATS = 8.0
+MOST_UNEXPLAINED = 0.25
 # A lead has come off where its beats have under this share of their size elsewhere.
 GONE = 0.3
 
@@ -106,7 +107,8 @@ def realigned(cycles: Cycles, templates: Floats, residual: Floats, spectrum: Noi
     as_given = best_lags(rows[..., slack:-slack], shapes)[0][beats, cycles.classes]
     unexplained = 1.01 - np.maximum([as_given, correlations[beats, labels]], 0) ** 2
     better = DEGREES_OF_FREEDOM / 2 * np.log(unexplained[0] / unexplained[1]) > REALIGNING_NATS
-    better &= cycles.classes != ODD
+    # Beside another source's wave, a beat that was moved onto that wave would leave itself unexplained.
+    better &= (cycles.classes != ODD) & (unexplained[1] < MOST_UNEXPLAINED)
     if not better.any():
         return cycles
     positions = cycles.positions + better * lags[beats, labels]

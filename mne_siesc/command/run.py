@@ -2,8 +2,8 @@
 
 import io
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 
 from .arguments import PROGRAM, Mistake, one_line, parse
 from .stopping import stopping_cleanly
@@ -15,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a channel's name may not fit the terminal's encoding
     try:
-        with stopping_cleanly(), _saying_when_compiling():
+        with stopping_cleanly():
             from .plans import clean_files, demonstrate
 
             return 0 if (clean_files if arguments.files else demonstrate)(arguments) else 1
@@ -26,25 +26,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         with suppress(OSError):  # the terminal may have gone
             print(f"{PROGRAM}: stopped", file=sys.stderr)
         return 130
-
-
-@contextmanager
-def _saying_when_compiling() -> Iterator[None]:
-    """Explain the long wait of a run that finds nothing compiled."""
-    from numba.core import event
-
-    from .._base.jit import any_kernel_was_cached
-
-    class Announcer(event.Listener):
-        said = False
-
-        def on_start(self, event: object) -> None:
-            if not self.said and not any_kernel_was_cached():
-                self.said = True
-                print("Compiling the numerical core, as numba's cache lacks it. This takes a while.", file=sys.stderr)
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield

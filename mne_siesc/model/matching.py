@@ -97,7 +97,12 @@ def find_candidates(white: Whitened, shapes: Floats) -> Candidates:
             count = _score_peaks(match, white.energy, used, sizes[used], freedom, np.zeros(n_times), found)
         positions, evidence, stray, widths = found[:, :count].copy()
         parts.append(Candidates(positions, np.full(count, label), evidence, stray, widths))
-    return Candidates.merged(*parts).thinned(white.base)
+    candidates = Candidates.merged(*parts)
+    starts = white.support.stretches[:, 0]
+    # Just after a gap, a match of an odd size is the tail of a beat that began in the gap.
+    since = candidates.positions - starts.take(np.searchsorted(starts, candidates.positions) - 1, mode="clip")
+    tails = (since < white.base.before + white.base.order) & (candidates.evidence < candidates.stray - 1)
+    return (candidates[~tails] if tails.any() else candidates).thinned(white.base)
 
 
 @kernel

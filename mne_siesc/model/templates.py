@@ -41,7 +41,7 @@ class Templates:
     @classmethod
     def fit(cls, rows: Floats, beats: Beats, support: Support) -> "Templates":
         """Average windows of shape (channels, beats, samples) by class, each weighted by how quiet it is."""
-        learnable = support.learnable(beats.positions)
+        learnable = np.ascontiguousarray(support.learnable(beats.positions))
         means = np.zeros((beats.n_classes, len(rows), rows.shape[2]))
         errors = np.zeros(means.shape[:2])
         gains, noise = np.zeros((2, *learnable.shape))

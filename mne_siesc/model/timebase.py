@@ -17,6 +17,8 @@ BEFORE_SECONDS = 0.10
 AFTER_SECONDS = 0.12
 # Long enough to tell 10 Hz, where a QRS stands out most, from the 20 Hz at which many amplifiers cut off.
 WHITENER_SECONDS = 0.064
+# Under this rate, an adult's QRS is only a few samples long.
+DETAIL_SFREQ = 160
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ class TimeBase:
     def length(self) -> int:
         """Samples in the matched window."""
         return self.before + self.samples(AFTER_SECONDS) + 1
+
+    @property
+    def shows_detail(self) -> bool:
+        """Whether a wave half as long as a QRS still has a shape at this rate."""
+        return self.second >= DETAIL_SFREQ
 
     @property
     def order(self) -> int:

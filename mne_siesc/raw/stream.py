@@ -13,10 +13,14 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats, Ints
 from .._base.checks import as_numbers, require_integer
 from .._base.pace import HUMAN, Pace
+from .._base.recording import Segment
 from ..live.engine import SETTLED_SECONDS, Engine
 from ..live.lsl import LSLCallback
 from ..live.survey import Survey
+from ..model.beats import Beats
 from ..model.heart import Heart, pooled_hearts
+from ..model.intervals import timing_log_likelihood
+from ..model.slopes import take_slopes
 from ..pipeline.method import Method
 from .heart import HeartModel, heart_model, request_with
 from .subtract import Request
@@ -285,4 +289,7 @@ def _compile() -> None:
         for lag, width, size in (-160, 22, 0.1), (-20, 6, -0.2), (0, 9, 1), (22, 8, -0.35), (260, 50, 0.25):
             x += size * np.exp(-(((samples - beat - lag) / width) ** 2) / 2)
     x[:, 2000:2010] = np.nan
-    Engine(1000.0, 1, Pace(*HUMAN), 0).push(x)
+    engine = Engine(1000.0, 1, Pace(*HUMAN), 0)
+    engine.push(x)
+    # Only a second shape would reach this kernel.
+    timing_log_likelihood(Beats.at(np.arange(3.0)), take_slopes(Segment.filled(x, 1000.0), engine.ticks.pace).support)

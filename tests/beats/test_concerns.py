@@ -142,7 +142,7 @@ def test_a_lead_on_another_clock_is_followed(first, last):
 def test_a_block_that_hides_the_heart_is_helped_by_its_neighbour(hard):
     simulation = truth(500, variability=0.2, heart_rate=90, ratio_db=0)
     x = mixed(simulation)
-    x[hard] += np.convolve(noise(len(x)), np.diff(np.hanning(21)), "same")[hard] * 5.5 * simulation.ecg.std()
+    x[hard] += np.convolve(noise(len(x)), np.diff(np.hanning(21)), "same")[hard] * 6 * simulation.ecg.std()
     inside = slice(0, 240_000) if hard.start == 0 else slice(260_000, None)
     alone, helped = said(find_beats, x[inside], SFREQ)[0], said(find_beats, x, SFREQ)[0]
     true = simulation.beats[(simulation.beats >= inside.start) & (simulation.beats < (inside.stop or len(x)))]

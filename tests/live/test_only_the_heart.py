@@ -43,9 +43,15 @@ def test_slow_rivals(name):
 
 
 def test_a_stream_that_began_with_footfalls_finds_the_heart_and_names_them():
-    steps = 1.5 * HEIGHT * pulses(np.cumsum(np.random.default_rng(1).normal(0.43, 0.01, 68)), 0.012)[: len(EMG)]
-    with pytest.warns(RuntimeWarning, match="a second rhythm, at 139 a minute"):
+    steps = 1.5 * HEIGHT * pulses(np.cumsum(np.random.default_rng(1).normal(0.43, 0.01, 68)), 0.006)[: len(EMG)]
+    with pytest.warns(RuntimeWarning, match="a second rhythm, at 1(39|40) a minute"):
         cleaned, _ = streamed(mixed(SIMULATION) + steps, max_delay=0.02)
+    assert error(cleaned - steps, EMG, slice(20_000, -500)) < 0.06
+
+
+def test_footfalls_too_broad_for_a_qrs_leave_a_stream_in_no_doubt():
+    steps = 1.5 * HEIGHT * pulses(np.cumsum(np.random.default_rng(1).normal(0.43, 0.01, 68)), 0.012)[: len(EMG)]
+    cleaned, _ = streamed(mixed(SIMULATION) + steps, max_delay=0.02)
     assert error(cleaned - steps, EMG, slice(20_000, -500)) < 0.06
 
 

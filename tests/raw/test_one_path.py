@@ -129,7 +129,8 @@ def test_a_heart_that_shows_only_in_the_last_minute_of_a_block():
 
 
 def test_the_threshold_of_the_paper_counts_in_the_default_method(monkeypatch):
-    monkeypatch.setattr("mne_siesc.beats.assign.from_pulses", lambda slopes: Beats.none())
+    for fallback in ("from_energy", "from_pulses"):
+        monkeypatch.setattr(f"mne_siesc.beats.assign.{fallback}", lambda slopes: Beats.none())
     x = mixed(truth(20))
     assert_same_beats(find_beats(x, 1000), truth(20).beats, ignoring=[(19_850, 20_000)])
     strict = replace(resolve_params(None, 1000, 1.0), threshold=1e6)
