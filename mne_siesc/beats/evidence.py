@@ -67,6 +67,8 @@ def shape_log_ratio(source: Source) -> float:
 def width_log_ratio(source: Source) -> float:
     """A QRS outlasts the tick of a pump, and a fast heart's is brief beside its cycle, as a discharge is not."""
     base = source.slopes.base
+    if not base.shows_detail:
+        return 0.0
     slopes = source.cycles[0, source.channel, source.window[0] - base.before :][: base.length]
     spectrum = np.abs(np.fft.rfft(slopes * np.hanning(base.length), 4 * base.length))
     periods = source.usual_interval * (spectrum @ np.fft.rfftfreq(4 * base.length)) / (spectrum.sum() + TINY)
@@ -76,7 +78,7 @@ def width_log_ratio(source: Source) -> float:
     energies = (wave - median(wave)) ** 2
     reach = base.samples(TICK_SECONDS * min(source.usual_interval / base.second / INFANT_SECONDS, 1))
     within = moving_sum(energies, reach, 2 * reach + 1).max() / (energies.sum() + TINY)
-    return WRONG_WIDTH_NATS * float(broad + np.interp(within, TICK_SHARES, (0, 1)) * base.shows_detail)
+    return WRONG_WIDTH_NATS * float(broad + np.interp(within, TICK_SHARES, (0, 1)))
 
 
 def selection_log_ratio(source: Source) -> float:

@@ -18,7 +18,7 @@ AFTER_SECONDS = 0.12
 # Long enough to tell 10 Hz, where a QRS stands out most, from the 20 Hz at which many amplifiers cut off.
 WHITENER_SECONDS = 0.064
 # Under this rate, an adult's QRS is only a few samples long.
-DETAIL_SFREQ = 160
+DETAIL_SFREQ = 120
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class TimeBase:
 
     @property
     def shows_detail(self) -> bool:
-        """Whether a wave half as long as a QRS still has a shape at this rate."""
+        """Whether the width of a QRS can be told at this rate."""
         return self.second >= DETAIL_SFREQ
 
     @property
