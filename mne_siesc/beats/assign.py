@@ -37,6 +37,10 @@ def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats])
         best = judge(sources[0]) if sources else -np.inf
         seeds = _alike_unexplained(sources[0], tried) if sources else Beats.none()
         found = follow(_rest(slopes, sources), seeds) if len(seeds) >= MIN_MEMBERS else None
+        if found and not found.distinct:
+            tried = Beats.merged(tried, seeds)
+            if best > 0 and len(_alike_unexplained(sources[0], tried)) >= MIN_MEMBERS:
+                continue
         if best <= LIKELY_NATS and not (found and found.distinct):
             found = _follow_proposals(_rest(slopes, sources), params, judge, [] if sources else guesses)
             if found and best > 0 and is_part_of(found, sources[0]):
@@ -45,17 +49,18 @@ def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats])
             break
         if not found.distinct:
             return _ranked([*sources, found], judge) if best <= LIKELY_NATS else sources
-        before = _n_shapes(sources)
-        sources = _ranked(_refit(slopes, [*sources, found]) if sources else [found], judge)
-        if not sources:
+        more = _ranked(_refit(slopes, [*sources, found]) if sources else [found], judge)
+        if not sources or _log_likelihood(more) > _log_likelihood(sources):
+            sources = more
+        elif len(seeds) < MIN_MEMBERS:
             break
-        if _n_shapes(sources) <= before:
+        else:
             tried = Beats.merged(tried, seeds)
     return sources
 
 
-def _n_shapes(sources: list[Source]) -> int:
-    return sum(source.beats.n_classes for source in sources)
+def _log_likelihood(sources: list[Source]) -> float:
+    return sum(source.log_likelihood for source in sources)
 
 
 def _rest(slopes: Slopes, sources: list[Source]) -> Slopes:

@@ -56,7 +56,8 @@ def detect(segment: Segment, prior: Prior) -> Detection:
     log_odds = judge.of_likeliest(sources)
     if log_odds + prior.log_odds <= 0:
         source = None
-    series = source and _series_of(source)
+    rivals = [one for one in sources if not (source and (one is source or is_part_of(one, source)))]
+    series = source and _series_of(source, rivals)
     if recall and judge.of_recall() > 0 and not (source and _outdoes(source, recall)):
         series = recall.series
         log_odds = judge.of_recall()
@@ -70,11 +71,16 @@ def detect(segment: Segment, prior: Prior) -> Detection:
         if np.isfinite(prior.marks_log_odds):
             beats = with_sure_beats(beats, series, prior.marks_log_odds)
 
-    others = tuple(_other(one, judge) for one in sources if not (source and (one is source or is_part_of(one, source))))
+    others = tuple(_other(rival, judge) for rival in rivals)
     if not beats.n_classes:
         return Detection(Beats.none(), others=others)
     if not (recall and series is recall.series):
-        beats = _named(channels, beats, recall, weights[source.channel] != 0 if source else None)
+        beats = _named(
+            channels,
+            centred(slopes, beats) if source else beats,
+            recall,
+            weights[source.channel] != 0 if source else None,
+        )
     return Detection(
         beats.moved(beats.positions * base.factor),
         channels,
@@ -95,14 +101,15 @@ def _components(channels: Slopes) -> tuple[Slopes, Floats]:
     return components.pick(best), weights[best]
 
 
-def _series_of(source: Source) -> Series:
-    """A source's waves, with those of no known shape that its rhythm has room for."""
+def _series_of(source: Source, rivals: list[Source]) -> Series:
+    """A source's waves, with those of no known shape that its rhythm has room for and that are no rival's."""
     waves = source.rhythm.candidates
     # The source's own positions were refined once its templates had been learnt again.
     closest, distances = nearest(waves.positions, source.beats.positions)
     waves = replace(waves, positions=np.where(distances <= 1, source.beats.positions[closest], waves.positions))
     series = replace(source.rhythm, candidates=waves)
-    if odd := source.unexplained.odd_beats(source.beats):
+    taken = Beats.merged(source.beats, *(rival.beats for rival in rivals if rival.distinct))
+    if odd := source.unexplained.odd_beats(taken):
         series = Series.of(Candidates.merged(waves, odd), series.support, series.strays_hz)
     return series
 
@@ -119,7 +126,7 @@ def _named(channels: Slopes, beats: Beats, recall: Recall | None, clearest: Bool
     """
     beats = beats.ranked(min(2, beats.counts.max()))
     if clearest is not None:
-        beats = on_landmarks(channels, without_twins(centred(channels, beats), channels), clearest)
+        beats = on_landmarks(channels, without_twins(beats, channels), clearest)
     if recall:
         beats = Pairing.of(*recall.compare(beats), KNOWN_CLASS).apply(beats)
     return beats

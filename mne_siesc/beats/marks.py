@@ -18,7 +18,7 @@ REACH_SECONDS = 0.3
 # loses the second for lying further off than the marks usually err.
 CHOSEN_NATS = 3.0
 FAR_NATS = 8.0
-# A wave with this much evidence is the beat, whatever a mark says of its time.
+# A wave of a rarer shape with this much evidence is the beat, whatever a mark says of its time.
 CLEAR_NATS = 10.0
 # The offset between two clocks is the median over so many beats each way, once its trend is out.
 OFFSET_BEATS = 15
@@ -60,7 +60,8 @@ def at_marks(marks: Floats, series: Series) -> Beats:
     usual = median(wave_variances[series.chosen])
     mark_variance = max((1.5 * median(nearest(expected, seen.positions)[1])) ** 2 - usual, 0.1 * usual)
     near = distances < 4 * np.sqrt(mark_variance + usual) + base.samples(0.004)
-    pulls = np.where(near & (waves.evidence < CLEAR_NATS), wave_variances / (wave_variances + mark_variance + TINY), 0)
+    pulled = near & ((waves.classes == 0) | (waves.evidence < CLEAR_NATS))
+    pulls = np.where(pulled, wave_variances / (wave_variances + mark_variance + TINY), 0)
     positions = waves.positions + pulls * (expected[owners] - waves.positions)
 
     # Another detector may mark any part of a beat that has another shape.

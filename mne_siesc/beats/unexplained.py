@@ -74,7 +74,7 @@ class Unexplained:
         return cls(white, at, shares, 4 * np.log(margins))
 
     def odd_beats(self, beats: Beats) -> Candidates:
-        """Those that may be beats, and lie on none of a source's own."""
+        """Those that may be beats, and lie on no known wave."""
         base = self.white.base
         positions = self.places.astype(float)
         free = (self.evidence > 0) & (nearest(positions, beats.positions)[1] > base.samples(QRS_SECONDS))
