@@ -9,6 +9,7 @@ from ..model.beats import Beats, nearest
 from ..model.slopes import Slopes
 from ..scalespace.params import SIParams
 from .decide import Judge
+from .evidence import is_pop
 from .grouping import as_one_series, group_shapes, is_part_of
 from .propose import MODES_SECONDS, clearest_start, from_energy, from_modes, from_pulses, is_regular, lookalikes
 from .source import MIN_MEMBERS, Source, follow
@@ -125,7 +126,7 @@ def _refit(slopes: Slopes, sources: list[Source]) -> list[Source]:
     for _ in range(2):
         shapes = [(source, label) for source in sources for label in range(source.beats.n_classes)]
         members = [source.seen(label) for source, label in shapes]
-        groups = group_shapes(members, slopes.support)
+        groups = group_shapes(members, [is_pop(*shape) for shape in shapes], slopes.support)
         waves = [reduce(np.add, (Source.class_waves(*shapes[index]) for index in group)) for group in groups]
         rest = slopes.without(reduce(np.add, waves))
         sources = []

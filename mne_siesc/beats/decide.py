@@ -35,6 +35,7 @@ EVIDENCE: dict[str, tuple[Callable[[Source], float], tuple[str, ...]]] = {
     "timing": (evidence.over_chance, ("chance",)),
     "clock": (evidence.over_clock, ("device",)),
     "shape": (evidence.shape_log_ratio, ALL),
+    "pop": (evidence.pop_log_ratio, ALL),
     "width": (evidence.width_log_ratio, ALL),
     "selection": (evidence.selection_log_ratio, ("chance",)),
     "rate": (features.rate_log_ratio, LIVING),

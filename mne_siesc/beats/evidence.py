@@ -11,10 +11,10 @@ from .source import Source
 
 # This share of hearts has a shape that the prior does not know.
 ODD_HEARTS = 0.04
-# As other shapes grow common, the commonest may be a ventricular beat: up to this much more often.
-ECTOPIC_HEARTS = 0.5
 # This share of other sources has a QRS's shape.
 QRS_LIKE = 0.2
+# The most that it costs to have a pop's shape.
+POP_NATS = -4.0
 # What it costs to be as broad as an epileptic discharge, or as brief as a tick.
 WRONG_WIDTH_NATS = -8.0
 # In periods of its wave's mean frequency, a discharge's cycle is shorter than the first, and a heart's longer.
@@ -60,8 +60,18 @@ def over_clock(source: Source) -> float:
 def shape_log_ratio(source: Source) -> float:
     """The mean cycle under the prior on heartbeats, against that on any brief wave. Either may have the other's."""
     like_qrs = source.shape.heart - source.shape.other
-    odd = ODD_HEARTS + ECTOPIC_HEARTS * (1 - source.beats.counts[0] / len(source.beats))
-    return float(np.logaddexp(like_qrs, np.log(odd)) - np.logaddexp(like_qrs + np.log(QRS_LIKE), 0))
+    return float(np.logaddexp(like_qrs, np.log(ODD_HEARTS)) - np.logaddexp(like_qrs + np.log(QRS_LIKE), 0))
+
+
+def pop_log_ratio(source: Source) -> float:
+    """Odd hearts have many shapes, but that of a pop, or of a drip with its own rhythm, is not among them."""
+    return float(np.clip(source.shape.heart - source.shape.pop, POP_NATS, 0))
+
+
+def is_pop(source: Source, label: int) -> bool:
+    """Whether a class has the shape of a pop, beyond doubt."""
+    shape = source.shape_of(label) if label else source.shape
+    return shape.pop > max(shape.heart - 3 * POP_NATS, shape.other - 1)
 
 
 def width_log_ratio(source: Source) -> float:

@@ -97,7 +97,7 @@ def _powers(source: Source, channel: int) -> tuple[Floats, Floats, Floats]:
     base = source.slopes.base
     left = source.residual.signal[channel]
     positions = source.beats.positions
-    sample = source.sample
+    sample = source.sample()
     half = base.length // 2
     pauses = np.minimum(np.diff(positions, append=np.inf), source.usual_interval)[sample] - base.length
     starts = positions[sample] + base.length - base.before + PHASES[:, None] * pauses - half / 2

@@ -23,10 +23,10 @@ TWINS = 0.97
 TWIN_SECONDS = 0.03
 
 
-def group_shapes(members: list[Beats], support: Support) -> list[list[int]]:
+def group_shapes(members: list[Beats], pops: list[bool], support: Support) -> list[list[int]]:
     """The indices of the shapes in each group. The first shape gathers all that make its times likelier, and so on.
 
-    So a heart has first call on a shape, though its own T waves keep the same time.
+    So a heart has first call on a shape, though its own T waves keep the same time. The ``pops`` keep apart.
     """
     groups = []
     free = list(range(len(members)))
@@ -34,7 +34,7 @@ def group_shapes(members: list[Beats], support: Support) -> list[list[int]]:
         group = [free.pop(0)]
         while free:
             series = as_one_series([members[index] for index in sorted(group)], support)
-            gains = [_dependence(series, members[index], support) for index in free]
+            gains = [_dependence(series, members[i], support) if pops[i] == pops[group[0]] else -np.inf for i in free]
             if max(gains) < JOINING_NATS:
                 break
             group.append(free.pop(int(np.argmax(gains))))

@@ -73,10 +73,9 @@ class Source:
         """Its usual rate."""
         return 60 * self.slopes.base.sfreq / self.usual_interval
 
-    @cached_property
-    def sample(self) -> Ints:
-        """Some of the waves of the main class, that can be learnt from if any can."""
-        members = self.beats.classes == 0
+    def sample(self, label: int = 0) -> Ints:
+        """Some of the waves of a class, that can be learnt from if any can."""
+        members = self.beats.classes == label
         whole = members & (self.templates.weights[:, self.channel] > 0)
         beats = np.flatnonzero(whole if np.count_nonzero(whole) > 1 else members)
         return beats[:: len(beats) // ENOUGH_BEATS + 1]
@@ -89,7 +88,11 @@ class Source:
     @cached_property
     def shape(self) -> ShapeEvidence:
         """What the priors on shapes make of the main class's mean cycle, in the clearest channel."""
-        sample = self.sample
+        return self.shape_of(0)
+
+    def shape_of(self, label: int) -> ShapeEvidence:
+        """The same for any class."""
+        sample = self.sample(label)
         base = self.slopes.base
         slack = base.samples(SLACK_SECONDS)
         before = self.window[0] + base.order + slack
@@ -158,7 +161,7 @@ class Source:
 
     def _cycles(self, channels: Floats) -> Floats:
         """The mean over `window`. A burst beside a beat would be copied to every beat, unless it lowered the weight."""
-        (before, after) = self.window
+        before, after = self.window
         length = self.slopes.base.length
         noise = self.templates.noise
         sides = self.beats.samples[:, None] + np.array([-length, length, after - length // 2])

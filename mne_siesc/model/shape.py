@@ -36,6 +36,11 @@ BAND_OCTAVES = 0.6
 RANK = 40
 # This share of other waves are motor units, twitches and the like, which have the colour of their own background.
 OWN_COLOUR = 0.6
+# This share are pops and drips: steps that start within these times of their middle, rise at once, and decay.
+POPS = 0.1
+POP_ONSET_SECONDS = (-0.012, 0.006)
+POP_RISE_SECONDS = 0.002
+POP_SECONDS = (0.01, 0.025, 0.06, 0.2)
 # This share of hearts has a QRS that the learnt components lack, of which only its length and band are known.
 UNKNOWN_QRS = 0.07
 UNKNOWN_SECONDS = 0.08
@@ -50,13 +55,14 @@ class ShapeEvidence:
 
     heart: float  # of a heart's shape against noise alone
     other: float  # of any other shape against noise alone
+    pop: float  # the part of that which is a pop's
 
 
 def weigh_shape(cycle: Floats, before: int, whitener: Floats, error: float, base: TimeBase) -> ShapeEvidence:
     """Weigh a mean of slopes whose QRS lies ``before`` samples in. Its noise, whitened, has the power ``error``."""
     whitener = _with_misfit(cycle, whitener, error, base)
     order = len(whitener) - 1
-    (weights, factors) = _factors(base)
+    weights, factors = _factors(base)
     middle = base.samples(SETTINGS["before_seconds"])
     first = max(middle - (before - order) // 8 * 8, 0)
     length = min(factors.shape[1] - first, len(cycle) - before + middle - first) // 8 * 8
@@ -68,11 +74,11 @@ def weigh_shape(cycle: Floats, before: int, whitener: Floats, error: float, base
     variances, turns = np.linalg.eigh(white @ white.swapaxes(1, 2))
     variances = np.maximum(variances, TINY)
     along = np.einsum("krs,kr->ks", turns, white @ wave) / np.sqrt(variances)
-    learnt = _log_ratios(along, variances / variances.sum(axis=1, keepdims=True), signal) + np.log(weights)
+    *learnt, pop = _log_ratios(along, variances / variances.sum(axis=1, keepdims=True), signal) + np.log(weights)
     directions, variances, brief, log_weights = _other_components(length, middle - first, base.second)
     others = _log_ratios(directions @ wave, variances, signal)
     heart = np.logaddexp.reduce([*learnt, _log_mean(others[brief]) + np.log(UNKNOWN_QRS)])
-    return ShapeEvidence(float(heart), float(np.logaddexp.reduce(others + log_weights)))
+    return ShapeEvidence(float(heart), float(np.logaddexp.reduce([*(others + log_weights), pop])), float(pop))
 
 
 def _with_misfit(cycle: Floats, whitener: Floats, error: float, base: TimeBase) -> Floats:
@@ -110,12 +116,22 @@ def stored_prior() -> dict:
 
 @lru_cache(maxsize=8)
 def _factors(base: TimeBase) -> tuple[Floats, Floats]:
-    """The weights and factors (n_components, n_samples, rank) of a heart's components."""
+    """The weights and factors (n_components, n_samples, rank) of a heart's components, and lastly of a pop."""
     step = SETTINGS["sfreq"] / base.second
     samples = np.arange(-base.samples(SETTINGS["before_seconds"]), base.samples(SETTINGS["after_seconds"]))
-    factors = np.array(stored_prior()["factors"])
+    factors = np.array([*stored_prior()["factors"], _pop_factors()])
     matrix = resampling_matrix(SETTINGS["before_seconds"] * SETTINGS["sfreq"] + step * samples, factors.shape[1], step)
-    return np.array(stored_prior()["weights"]), matrix.T @ factors
+    return np.append(stored_prior()["weights"], POPS), matrix.T @ factors
+
+
+def _pop_factors() -> Floats:
+    """The main axes of the slopes of sudden steps that decay, on the prior's own time base."""
+    seconds = np.arange(-SETTINGS["before_seconds"], SETTINGS["after_seconds"], 1 / SETTINGS["sfreq"])
+    since = seconds - np.linspace(*POP_ONSET_SECONDS, 25)[:, None]
+    decays = np.exp(-np.maximum(since, 0) / np.array(POP_SECONDS)[:, None, None])
+    slopes = np.diff((1 + np.tanh(since / POP_RISE_SECONDS)) * decays, prepend=0).reshape(-1, len(seconds))
+    _, sizes, axes = np.linalg.svd(slopes, full_matrices=False)
+    return (axes.T * sizes)[:, : int(SETTINGS["rank"])]
 
 
 @lru_cache(maxsize=64)
