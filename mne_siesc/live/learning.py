@@ -16,7 +16,7 @@ from ..pipeline.block import BlockResult
 from ..pipeline.method import Method
 from ..pipeline.walk import Walk
 from .posterior import Prior
-from .priors import ChannelPrior, Noise, assemble, learn_channel_prior
+from .priors import WHITENER_SECONDS, ChannelPrior, Noise, assemble, learn_channel_prior
 from .ticks import Ticks
 
 # The posterior follows so many classes of beat.
@@ -93,7 +93,8 @@ def _knowledge(result: BlockResult, heart: Heart, ticks: Ticks) -> Knowledge:
         wave = _other_template(rest, other, ticks) if other and len(waves) > 1 else None
         if other and wave is not None:
             add_rows(rest, wave[None], waves.positions - ticks.before, waves.classes, -other.sizes)
-        recorded = spans.outside(segment.gaps[row], len(rest))
+        # Hum rings in the whitener for its whole length after a gap, and would pass for variation of the beats there.
+        recorded = spans.outside(segment.gaps[row], len(rest), after=ticks.samples(WHITENER_SECONDS))
         noises[row] = Noise.of(rest, segment.original[row] - segment.data[row], recorded, beats, ticks)
         if other and wave is not None:
             others[row] = learn_channel_prior(wave[None], 0, waves, noises[row], ticks, other.sizes)

@@ -106,7 +106,7 @@ def learn_channel_prior(
     ages = slice(lead_in, lead_in + ticks.length)
     white_templates = np.array([convolve(template, noise.whitener)[ages] for template in templates])
     rows = cut(noise.white, starts, ticks.length)
-    whole = cut_nearest(noise.recorded.astype(float), starts, ticks.length).all(axis=1) & (starts > len(noise.whitener))
+    whole = cut_nearest(noise.recorded.astype(float), starts, ticks.length).all(axis=1)
     # What changes from one tick to the next is noise, for a QRS varies more slowly.
     variances = 0.5 * np.mean(np.diff(rows) ** 2, axis=1) + 1e-6
     rows += np.reshape(sizes - 1, (-1, 1)) * white_templates[beats.classes]

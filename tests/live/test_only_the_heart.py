@@ -81,3 +81,10 @@ def test_a_clipped_beat_leaves_no_hole():
     rail = np.where(np.arange(len(x)) < 20_000, -1, 0.5 * SIMULATION.ecg.min())
     cleaned, _ = streamed(np.maximum(x, rail))
     assert np.abs(cleaned[x < rail]).max() < 0.1 * HEIGHT
+
+
+def test_hum_costs_a_stream_little_once_its_looks_begin_in_the_middle_of_it():
+    x = mixed(truth(50))
+    hum = 3 * np.ptp(truth(50).ecg) * np.sin(2 * np.pi * 50 * np.arange(len(x)) / 1000)
+    errors = [error(streamed(x + a, 200, max_delay=0.02)[0] - a, truth(50).emg, slice(34_000, -500)) for a in (0, hum)]
+    assert errors[1] < 1.5 * errors[0]
