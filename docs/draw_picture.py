@@ -9,14 +9,17 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from mne_siesc.beats.method import Method
 
 import mne_siesc
 from mne_siesc._base.pace import HUMAN
-from mne_siesc._base.recording import Recording, plan_blocks
-from mne_siesc.beats import detect
+from mne_siesc._base.recording import Recording
 from mne_siesc.beats.assign import assign
+from mne_siesc.beats.decide import Judge
 from mne_siesc.beats.propose import mode_contrast
+from mne_siesc.model.slopes import take_slopes
+from mne_siesc.pipeline.method import Method
+from mne_siesc.pipeline.walk import Walk
+from mne_siesc.scalespace.params import resolve_params
 
 PICTURES = Path(__file__).with_name("pictures")
 
@@ -50,13 +53,15 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
     """A real recording at each step of the default method."""
     raw = mne_siesc.read_raw(data / "real" / "respiratory_raw.fif").pick(channel)
     x, sfreq = raw.get_data(), raw.info["sfreq"]
-    method, recording = Method.checked("adaptive", HUMAN, None, sfreq), Recording.of(x, sfreq)
-    (whole,) = plan_blocks(recording, method.pace)
-    segment = method.load(whole, recording)
+    method = Method.checked("adaptive", HUMAN, None, sfreq)
+    ((whole, result),) = Walk(Recording.of(x, sfreq), method).results(subtract=False)
     origin = whole.to_recording(np.array([start * sfreq]))[0] / sfreq - start  # a block begins with a gap
-    block, odds = (detect.Block.of(segment, method.pace, None)), detect.Odds(segment.kinds, segment.triggers)
-    source = (assign(block.components, block.params, odds)).sources[0]
-    rate, candidates, verdict = block.channels.base.sfreq, source.rhythm.candidates, odds.verdict(source)
+    slopes = take_slopes(result.segment, method.pace)
+    rate = slopes.base.sfreq
+    params = resolve_params(None, rate, method.pace.scale)
+    source = assign(slopes, params, Judge(), [])[0]
+    candidates = source.rhythm.candidates
+    print("Nats of a beat:", np.percentile(source.matches.evidence, [5, 95]))
 
     def panel(axes, title, unit):
         axes.set_title(title, loc="left", fontsize=10)
@@ -73,7 +78,7 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
 
     figure, rows = plt.subplots(5, sharex=True, figsize=(10, 8), layout="constrained")
     trace(panel(rows[0], "The recording", "µV"), without_drift(x), sfreq)
-    contrast = (mode_contrast(block.components, block.params))[0]
+    contrast = mode_contrast(slopes, params)[0]
     trace(panel(rows[1], "Propose: the modes of G** are first guesses", "Over its level"), contrast, rate, origin)
     white = source.white.signal[0]
     trace(
@@ -83,7 +88,8 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
     for which, color, name in ((candidates, "0.6", "candidate"), (source.matches, "C3", "beat")):
         axes.plot(origin + which.positions / rate, which.evidence, "o", color=color, markersize=4, label=name)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.9), ncols=2, frameon=False)
-    title = f"Decide: the log-odds of a heart are {verdict.log_odds:.1f}. Subtract: what is removed (red), and left"
+    log_odds = result.detection.log_odds
+    title = f"Decide: the log-odds of a heart are {log_odds:.1f}. Subtract: what is removed (red), and left"
     cleaned = mne_siesc.cancel_ecg(x, sfreq)
     trace(panel(rows[4], title, "µV"), without_drift(x - cleaned), sfreq, color="C3", alpha=0.6)
     trace(rows[4], without_drift(cleaned), sfreq)

@@ -24,6 +24,10 @@ def waveform_error(cleaned: ArrayLike, emg: ArrayLike, *, window: int = 0) -> fl
     error : float
         A ratio: 0.01 is 1 %.
 
+    References
+    ----------
+    Guméry et al. (2009).
+
     Examples
     --------
     >>> waveform_error([1, 2, 3], [1, 2, 2])
@@ -55,6 +59,18 @@ def template_error(mixed: ArrayLike, beats: ArrayLike, *, length: int = 250) -> 
     -------
     error : float
         In the signal's unit squared. It is not normalised, so it compares methods on one signal only.
+
+    References
+    ----------
+    Guméry et al. (2009).
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> truth = simulate_emg_ecg(duration=10, seed=0)
+    >>> jittered = truth.beats + 10 * (np.arange(len(truth.beats)) % 2)
+    >>> template_error(truth.ecg[0], truth.beats) < template_error(truth.ecg[0], jittered)
+    True
     """
     rows = _aligned(mixed, beats, length)
     return float(((rows - rows.mean(axis=0)) ** 2).sum())
@@ -76,6 +92,17 @@ def alignment_error(ecg: ArrayLike, beats: ArrayLike, *, length: int = 250) -> f
     -------
     error : float
         The SD, in samples, of the zero crossing that leads into each waveform's highest peak.
+
+    References
+    ----------
+    Guméry et al. (2009).
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> truth = simulate_emg_ecg(duration=10, seed=0)
+    >>> alignment_error(truth.ecg[0], truth.beats) < 2
+    True
     """
     return _jitter(_aligned(ecg, beats, length), length)
 
@@ -98,6 +125,17 @@ def mixed_alignment_error(mixed: ArrayLike, beats: ArrayLike, *, length: int = 2
     -------
     error : float
         In samples.
+
+    References
+    ----------
+    Guméry et al. (2009).
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> truth = simulate_emg_ecg(duration=10, seed=0)
+    >>> mixed_alignment_error(truth.raw.get_data()[0], truth.beats) < 10
+    True
     """
     return _jitter(_aligned(mixed, beats, length), length // 10)
 

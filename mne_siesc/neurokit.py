@@ -102,6 +102,14 @@ def ecg_peaks(
         As long as the signal, with 1 at each peak in the column ``ECG_R_Peaks``.
     info : dict
         The peaks' samples under ``ECG_R_Peaks``, and ``sampling_rate``.
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> x = simulate_emg_ecg(duration=20, heart_rate=60, seed=0).raw.get_data()[0]
+    >>> signals, info = ecg_peaks(x, sampling_rate=2000)
+    >>> len(info["ECG_R_Peaks"])
+    20
     """
     if str(method).lower() != "si":
         return _theirs("ecg_peaks")(ecg_cleaned, sampling_rate, method, correct_artifacts, show, **kwargs)

@@ -4,6 +4,11 @@ Heartbeats from EEG
 
 With no ECG lead and no MEG, MNE cannot find heartbeats. But the cardiac artefact repeats in every EEG channel at once,
 and that is enough, even when it is 10 dB below the EEG.
+
+.. warning::
+   Whatever keeps time with the heart goes with it, and that includes a heartbeat-evoked potential. To study one,
+   average the signal as it was recorded. Where the QRS is faint, the events can sit on a later wave of each beat, and
+   periodic discharges can be taken for the heart. See :doc:`/limits`.
 """
 
 import matplotlib.pyplot as plt

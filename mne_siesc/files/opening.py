@@ -94,6 +94,16 @@ def read_raw(
         Channels with a stated unit of voltage are in volts, and the others are as in the file. Gaps are NaN. It
         has the rate of the picked channels. Without ``picks``, it has the channels at the rate of most EMG channels,
         or else the fastest, and the log names the rest.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/trial.npy", np.sin(np.arange(3000)))
+    ...     raw = read_raw(f"{folder}/trial.npy", sfreq=1000, verbose=False)
+    >>> raw.get_data().shape
+    (1, 3000)
     """
     path = Path(fname).expanduser()
     raws = open_file(path, sfreq).raws

@@ -58,6 +58,10 @@ def cancel_ecg(
     --------
     clean_ecg_siesc : The same for a Raw or Epochs.
 
+    References
+    ----------
+    Guméry et al. (2009), for G** and the published method. :doc:`/method` has the reference, and says what is ours.
+
     Examples
     --------
     >>> from mne_siesc import metrics, simulate_emg_ecg

@@ -58,6 +58,10 @@ def find_beats(
     --------
     si_find_events : The same for a Raw.
 
+    References
+    ----------
+    Guméry et al. (2009), for G** and the published method. :doc:`/method` has the reference, and says what is ours.
+
     Examples
     --------
     >>> from mne_siesc import simulate_emg_ecg

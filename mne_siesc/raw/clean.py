@@ -49,9 +49,9 @@ def clean_ecg_siesc(
         The channels to clean. None takes the good channels of type ``emg``, else those with EMG in their name.
     events : array-like of int, shape (n_events, 3) | None
         The beats, if known, including ``first_samp``. For Epochs, those of the Raw that they were cut from. The
-        adaptive method realigns them.
+        adaptive method realigns them, and takes out a drift or a lag of up to 10 s.
     ecg_ch : str | None
-        A channel in which to find the beats. It is cleaned only if ``picks`` names it.
+        A channel in which to find the beats, as evidence. It is cleaned only if ``picks`` names it.
     method : {"adaptive", "paper"}
         Ours, or the published SIESC (ESC with ``events`` or ``ecg_ch``).
     heart_rate : tuple of float
@@ -82,6 +82,10 @@ def clean_ecg_siesc(
         channel with no heart, with a warning.
     fit : CardiacFit
         What was found and removed, if ``return_fit`` is True.
+
+    References
+    ----------
+    Guméry et al. (2009), for G** and the published method. :doc:`/method` has the reference, and says what is ours.
 
     Examples
     --------

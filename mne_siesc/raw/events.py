@@ -71,6 +71,10 @@ def si_find_events(
     best. Other shapes are marked at the same distance from the centre of their energy. With ``method="paper"`` it is
     the most negative landmark of each QRS.
 
+    References
+    ----------
+    Guméry et al. (2009), for G** and the published method. :doc:`/method` has the reference, and says what is ours.
+
     Examples
     --------
     >>> from mne_siesc import simulate_emg_ecg

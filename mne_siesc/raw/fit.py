@@ -146,7 +146,8 @@ class CardiacFit:
         Returns
         -------
         cleaned : mne.io.Raw | mne.Epochs
-            The input less the estimate of the heart. Where that heart is not, it is unchanged, with a warning.
+            The input less the estimate of the heart. One that shows another heart is cleaned on its own, and one that
+            shows none is unchanged, each with a warning.
 
         Examples
         --------

@@ -178,6 +178,16 @@ def read_heart(fname: str | PathLike[str]) -> HeartModel:
     -------
     heart : HeartModel
         The heart.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from mne_siesc import learn_heart, simulate_emg_ecg
+    >>> heart = learn_heart(simulate_emg_ecg(duration=10, seed=0).raw, verbose=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     heart.save(f"{folder}/heart.json")
+    ...     read_heart(f"{folder}/heart.json").ch_names
+    ['EMG 1']
     """
     return HeartModel(read_request(fname))
 

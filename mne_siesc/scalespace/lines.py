@@ -50,6 +50,10 @@ def maxima_lines(x: ArrayLike, sfreq: float, *, params: SIParams | None = None, 
         (+1 for maxima) and ``weights`` (h summed from Nmin to Nmax, where the line is a maximum of the modulus).
         ``positions`` and ``values`` give each line's course at ``scales``, and are NaN once it has died.
 
+    References
+    ----------
+    Berkner and Wells (1999), as restated by Guméry et al. (2009).
+
     Examples
     --------
     >>> spike = np.exp(-0.5 * ((np.arange(2000) - 700) / 20) ** 2)

@@ -33,6 +33,10 @@ class SIParams:
     sfreq : float
         The rate in Hz at which the values above hold.
 
+    References
+    ----------
+    Guméry et al. (2009) and Aïthocine et al. (2006), for the two presets.
+
     Examples
     --------
     >>> SIParams.gumery_2009().at(1000).n_min

@@ -26,6 +26,13 @@ def beats_to_annotations(raw: BaseRaw, events: ArrayLike, description: str | Seq
     -------
     annotations : mne.Annotations
         The recording's own annotations and the beats, for ``raw.set_annotations``. None of them moves.
+
+    Examples
+    --------
+    >>> from mne_siesc import si_find_events, simulate_emg_ecg
+    >>> raw = simulate_emg_ecg(duration=20, heart_rate=60, seed=0).raw
+    >>> len(beats_to_annotations(raw, si_find_events(raw, verbose=False)))
+    20
     """
     if not isinstance(raw, BaseRaw):
         raise TypeError(f"raw must be an MNE Raw, got {type(raw).__name__}. Pass the one that the events are from.")

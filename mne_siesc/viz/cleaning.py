@@ -48,6 +48,12 @@ def plot_cleaning(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> from mne_siesc import clean_ecg_siesc, simulate_emg_ecg
+    >>> _, fit = clean_ecg_siesc(simulate_emg_ecg(duration=10, seed=0).raw, return_fit=True, verbose=False)
+    >>> figure = plot_cleaning(fit, start=2, duration=5, show=False)
     """
     channels, sfreq = _channels(fit, picks), fit.original.info["sfreq"]
     first, last = span_of(fit.original, start, duration)
@@ -94,6 +100,12 @@ def plot_templates(fit: Result, picks: Any = None, *, axes: Any = None, show: bo
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> from mne_siesc import clean_ecg_siesc, simulate_emg_ecg
+    >>> _, fit = clean_ecg_siesc(simulate_emg_ecg(duration=10, seed=0).raw, return_fit=True, verbose=False)
+    >>> figure = plot_templates(fit, show=False)
     """
     channels, raw, length = _channels(fit, picks), fit.original, len(fit.times)
     figure, grid = make_axes(axes, len(channels), n_classes_drawn(fit), 2.2, sharey="row")
@@ -132,6 +144,12 @@ def plot_spectrum(fit: Result, picks: Any = None, *, axes: Any = None, show: boo
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> from mne_siesc import clean_ecg_siesc, simulate_emg_ecg
+    >>> _, fit = clean_ecg_siesc(simulate_emg_ecg(duration=10, seed=0).raw, return_fit=True, verbose=False)
+    >>> figure = plot_spectrum(fit, show=False)
     """
     from scipy.signal import welch
 

@@ -50,6 +50,16 @@ def plot_structural_intensity(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    References
+    ----------
+    Guméry et al. (2009).
+
+    Examples
+    --------
+    >>> from mne_siesc import simulate_emg_ecg
+    >>> truth = simulate_emg_ecg(duration=10, seed=0)
+    >>> figure = plot_structural_intensity(truth.raw, start=2, duration=5, show=False)
     """
     channel, sfreq = _channel(raw, pick), raw.info["sfreq"]
     first, last = span_of(raw, start, duration)

@@ -27,6 +27,13 @@ def plot_lead_snr(scores: dict[str, Any], *, axes: Any = None, show: bool = True
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> from mne_siesc import find_bad_channels_annihilator, simulate_emg_ecg
+    >>> raw = simulate_emg_ecg(duration=20, n_channels=3, ratio_db=-30, seed=0).raw
+    >>> *_, scores = find_bad_channels_annihilator(raw, "emg", return_scores=True, verbose=False)
+    >>> figure = plot_lead_snr(scores, show=False)
     """
     if not (isinstance(scores, dict) and {"ch_names", "bins", "snr"} <= scores.keys()):
         raise TypeError("scores must be the third result of find_bad_channels_annihilator(raw, return_scores=True).")

@@ -56,6 +56,12 @@ def plot_overview(fit: Result, picks: Any = None, *, axes: Any = None, show: boo
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> from mne_siesc import clean_ecg_siesc, simulate_emg_ecg
+    >>> _, fit = clean_ecg_siesc(simulate_emg_ecg(duration=10, seed=0).raw, return_fit=True, verbose=False)
+    >>> figure = plot_overview(fit, show=False)
     """
     channels = chosen_channels(fit, picks, MOST_CHANNELS)
     figure, grid = make_axes(axes, len(channels) + 1, height=row_height(len(channels)), sharex=True)

@@ -1,154 +1,81 @@
-"""Accuracy on real recordings, with the peers: python tests/benchmarks/accuracy.py DATA [PART...] [--no-peers]"""
+"""The error of the waveform, on mixtures of real EMG and real ECG."""
 
-import argparse
-import warnings
 from functools import partial
-from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
-from hard_cases import disturbances, trials
-from learn_shape_prior import learn
+from disturbances import KINDS
 
-from mne_siesc.model import shape
+import mne_siesc
 
-import peers
-from common import OUR_DETECTORS, clean, cleaners, find, joined, print_table, screen
-from measures import f1, lags, match, waveform_error
-from recordings import folder, four_channels, irregular, labelled, regular, spoiled_leads
+from common import NOT_CLEANED, OURS, PEER_CLEANERS, Table, clean, result_and_warned
+from measures import waveform_error
+from peers import as_raw
+from recordings import irregular, regular
+
+SFREQ = 1000.0
+# An error above this share of the EMG's power, in per cent, counts as a failure.
+FAILURE = 10
 
 
-def mixture_sets(data):
+def mixtures(data):
     sets = {f"{ratio:+d} dB": list(regular(data, ratio)) for ratio in (-15, -5, 5, 10)}
-    return sets | {"Ventricular, -5 dB": list(irregular(data, -5))}
+    sets["Ventricular, -5 dB"] = list(irregular(data, -5))
 
-
-def error_of(cleaner, m):
-    return waveform_error(cleaner(m.mixed, m.sfreq), m.emg, m.sfreq)
-
-
-def print_errors(sets, rows):
-    """Each row has the errors of each set."""
-
-    def figures(errors):
+    def row(cleaner):
+        errors = {
+            name: [waveform_error(cleaner(m.mixed, m.sfreq), m.emg, m.sfreq) for m in one] for name, one in sets.items()
+        }
         return *map(np.median, errors.values()), np.percentile(errors["-5 dB"], 90)
 
-    print_table("Median error, %", [*sets, "90th percentile, -5 dB"], ((name, figures(one)) for name, one in rows))
+    return Table("Median error, %", [*sets, "90th percentile, -5 dB"], row, OURS | PEER_CLEANERS)
 
 
-def mixtures(data, with_peers):
-    sets = mixture_sets(data)
-
-    def errors(cleaner):
-        return {name: [error_of(cleaner, m) for m in one] for name, one in sets.items()}
-
-    print_errors(sets, ((name, errors(cleaner)) for name, cleaner in cleaners(with_peers).items()))
+def one_of_each_patient(data):
+    return [m for m in regular(data, -5) if m.sfreq == SFREQ]
 
 
-def left_out(data, with_peers):
-    """The same mixtures, each with a prior on shapes that was learnt without the half of the patients that it is in."""
-    sets = mixture_sets(data)
-    errors = {name: [] for name in sets}
-    for fold in (0, 1):
-        unseen = [f"{name}/{r['name']}" for name in ("ptb", "ludb", "mitdb") for r in folder(data / name)[fold::2]]
-        patients = {name.split("/")[1] for name in unseen if not name.startswith("ludb")}
-        shape._factors.cache_clear()
-        with patch.object(shape, "stored_prior", return_value=learn(unseen)):
-            for name, one in sets.items():
-                errors[name] += [error_of(clean, m) for m in one if m.name.split("/")[0] in patients]
-    shape._factors.cache_clear()
-    print_errors(sets, [("mne-siesc, the patient left out of the prior", errors)])
+def disturbances(data):
+    """The disturbance is about as high as the QRS, and must stay: to remove it counts as error."""
+    mixtures = one_of_each_patient(data)
+
+    def row(kind):
+        errors, silent, harmed = [], 0, 0
+        for seed, m in enumerate(mixtures):
+            added = np.ptp(m.ecg) * kind(np.random.default_rng(seed), len(m.emg), SFREQ, data)
+            cleaned, warned = result_and_warned(mne_siesc.cancel_ecg, m.mixed + added, SFREQ)
+            errors.append(waveform_error(cleaned - added, m.emg, SFREQ))
+            silent += errors[-1] > FAILURE and not warned
+            harmed += waveform_error(clean(m.emg + added, SFREQ) - added, m.emg, SFREQ) > 1
+        return np.median(errors), np.count_nonzero(np.greater(errors, FAILURE)), silent, harmed
+
+    columns = ["Median error, %", f"Failed, of {len(mixtures)}", "With no warning", "Changed with no heart"]
+    return Table("Added", columns, row, KINDS)
 
 
-def unfiltered(data, with_peers):
-    """The P and T waves are kept, over an offset and a drift, and the error is taken above 5 Hz."""
-    whole = list(regular(data, -5, highpass=0.5))
+def trials(data):
+    """The second half of each minute is cut into trials, which are cleaned, joined again and scored."""
+    mixtures = one_of_each_patient(data)
+    lengths = (1, 3, 6)
+    half = int(30 * SFREQ)
 
-    def error(cleaner, m):
-        drift = m.ecg.std() * (50 + 3 * np.sin(2 * np.pi * 0.2 * np.arange(len(m.emg)) / m.sfreq))
-        return waveform_error(cleaner(m.mixed + drift, m.sfreq), m.emg, m.sfreq, above=5)
+    def alone(cleaner, rest, clips):
+        return [cleaner(clip, SFREQ) for clip in clips]
 
-    rows = ((name, [np.median([error(one, m) for m in whole])]) for name, one in cleaners(with_peers).items())
-    print_table("Unfiltered, -5 dB", ["Median waveform error, %"], rows)
+    def learnt_from(recordings, clips):
+        heart = mne_siesc.learn_heart([as_raw(x, SFREQ) for x in recordings], verbose="error")
+        return [heart.apply(as_raw(clip, SFREQ), verbose="error").get_data() for clip in clips]
 
+    def error(method, m, seconds):
+        clips = m.mixed[half:].reshape(-1, int(seconds * SFREQ)).copy()
+        return waveform_error(np.ravel(method(m.mixed[:half], clips)), m.emg[half:], SFREQ)
 
-def beats(data, with_peers):
-    sets = [list(regular(data, ratio)) for ratio in (5, 10)]
+    def row(method):
+        return [np.median([error(method, m, seconds) for m in mixtures]) for seconds in lengths]
 
-    def row(detector):
-        runs = [[match(detector(m.mixed, m.sfreq), m.beats, m.sfreq, len(m.emg), 0.05) for m in one] for one in sets]
-        for name in ("mitdb", "nstdb"):
-            records = labelled(data / name)
-            runs.append(
-                [match(detector(r["data"][0], 360.0), r["beats"], 360.0, r["data"].shape[1], 0.15) for r in records]
-            )
-        return [*(f"{f1(run):.1f}" for run in runs), np.median([jitter for *_, jitter in runs[0]])]
-
-    detectors = joined(OUR_DETECTORS, peers.DETECTORS, with_peers, lambda x: np.zeros(0, dtype=int))
-    columns = ["+5 dB", "+10 dB", "MIT-BIH", "Electrode motion", "Timing SD at +5 dB, ms"]
-    print_table("Beats, F1 %", columns, ((name, row(detector)) for name, detector in detectors.items()))
-
-
-def faint_beats(data, with_peers):
-    def fetal(record):
-        found = find(clean(record["data"], 1000.0, heart_rate=(45, 120)), 1000.0, heart_rate=(100, 200))
-        return match(found, record["beats"], 1000.0, record["data"].shape[1], 0.05)
-
-    buried = [match(find(m.mixed, m.sfreq), m.beats, m.sfreq, m.emg.shape[-1], 0.05) for m in four_channels(data, 15)]
-    fetuses = [fetal(record) for record in folder(data / "fetal")]
-    print_table("Beats, F1 %", ["Four channels at +15 dB", "Fetus"], [("mne-siesc", [f1(buried), f1(fetuses)])])
-
-
-def wave_scores(data, delineate):
-    hits, total = dict.fromkeys("pt", 0), dict.fromkeys("pt", 0)
-    for record in folder(data / "ludb"):
-        for wave, found in delineate(record["data"][0], 500.0).items():
-            found, true = (x[(x > record["qrs"][0]) & (x < record["qrs"][-1])] for x in (found, record[wave]))
-            hits[wave] += (np.abs(lags(found, true)) <= 0.04 * 500).sum()
-            total[wave] += len(found) + len(true)
-    return [200 * hits[wave] / total[wave] for wave in "pt"]
-
-
-def waves(data, with_peers):
-    delineators = joined(
-        {"mne-siesc": lambda x, sfreq: {wave: find(x, sfreq, wave=wave) for wave in "pt"}},
-        {"NeuroKit2": peers.neurokit_waves},
-        with_peers,
-        lambda x: dict.fromkeys("pt", np.zeros(0)),
-    )
-    rows = ((name, wave_scores(data, delineate)) for name, delineate in delineators.items())
-    print_table("Peaks within 40 ms, F1 %", ["P", "T"], rows)
-
-
-def leads(data, with_peers):
-    ours = {"mne-siesc": screen, "Annihilator as published": partial(screen, method="paper")}
-    screeners = joined(ours, {"MNE LOF": peers.mne_bad_leads}, with_peers, lambda x: set())
-    noises = {
-        "Clean": ("white", None),
-        "White, 0 dB": ("white", 0),
-        "Muscle, 0 dB": ("ma", 0),
-        "Motion, 0 dB": ("em", 0),
-    }
-
-    def row(screener):
-        sets = (spoiled_leads(data, *noise, 120) for noise in noises.values())
-        return [100 * np.mean([screener(x, 200.0) == spoilt for x, spoilt in one]) for one in sets]
-
-    print_table("Exactly the right leads, %", noises, ((name, row(screener)) for name, screener in screeners.items()))
-
-
-def main():
-    every = mixtures, left_out, unfiltered, disturbances, trials, beats, faint_beats, waves, leads
-    parts = {part.__name__: part for part in every}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(parts)}")
-    parser.add_argument("--no-peers", action="store_true")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.parts or parts:
-        parts[name](arguments.data, not arguments.no_peers)
-
-
-if __name__ == "__main__":
-    main()
+    others = {name: PEER_CLEANERS[name] for name in ("ReSurfEMG interpolation", "RespMech")} | NOT_CLEANED
+    methods = {
+        "mne-siesc, each alone": partial(alone, clean),
+        "mne-siesc, learnt from all trials": lambda rest, clips: learnt_from(clips, clips),
+        "mne-siesc, learnt from the other half": lambda rest, clips: learnt_from([rest], clips),
+    } | {name: partial(alone, cleaner) for name, cleaner in others.items()}
+    return Table("Median error, %", [f"{seconds} s" for seconds in lengths], row, methods)

@@ -1,19 +1,31 @@
-"""What the benchmarks share: this package behind the peers' signatures, and Markdown tables."""
+"""What the benchmarks share: this package behind the peers' signatures, and a table that is yet to be measured."""
 
-import argparse
 import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+
+import numpy as np
 
 import mne_siesc
 
-from peers import CLEANERS, as_raw
+import peers
+from peers import as_raw
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row for each of ``cases``, whose cells are ``row(case)``."""
+
+    title: str
+    columns: Sequence[str]
+    row: Callable
+    cases: dict
 
 
 def clean(x, sfreq, kind="emg", **options):
-    return (
-        mne_siesc.clean_ecg_siesc(as_raw(x, sfreq, kind), kind, verbose="error", **options).get_data().reshape(x.shape)
-    )
+    cleaned = mne_siesc.clean_ecg_siesc(as_raw(x, sfreq, kind), kind, verbose="error", **options)
+    return cleaned.get_data().reshape(x.shape)
 
 
 def find(x, sfreq, kind="emg", **options):
@@ -25,8 +37,14 @@ def screen(leads, sfreq, **options):
     return {int(name) for name in noisy + flat}
 
 
-OUR_CLEANERS = {"mne-siesc": clean, "SIESC as published": partial(clean, method="paper")}
-OUR_DETECTORS = {"mne-siesc": find, "SIESC as published": partial(find, method="paper")}
+def result_and_warned(function, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        return function(*arguments, **options), bool(caught)
+
+
+def share(flags):
+    return f"{np.count_nonzero(flags)} of {len(flags)}"
 
 
 def forgiving(method, on_crash):
@@ -43,32 +61,9 @@ def forgiving(method, on_crash):
     return run
 
 
-def joined(ours, theirs, with_peers, on_crash):
-    return ours | {name: forgiving(peer, on_crash) for name, peer in theirs.items() if with_peers}
-
-
-def cleaners(with_peers):
-    return joined(OUR_CLEANERS, CLEANERS, with_peers, lambda x: x)
-
-
-def run_parts(description, *parts):
-    """The command line of a script: the folder of recordings, and which of its parts to run on that."""
-    named = {part.__name__: part for part in parts}
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("data", type=Path, help="the folder of recordings")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(named)}")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.parts or named:
-        named[name](arguments.data)
-
-
-def print_table(title, columns, rows):
-    """Print each (name, values) of ``rows`` as it comes."""
-    print(f"\n| {title} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
-    for name, values in rows:
-        print(f"| {name} | {' | '.join(map(_text, values))} |", flush=True)
-
-
-def _text(value):
-    return value if isinstance(value, str) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+OURS = {"mne-siesc": clean, "SIESC as published": partial(clean, method="paper")}
+PEER_CLEANERS = {name: forgiving(peer, lambda x: x) for name, peer in peers.CLEANERS.items()}
+NOT_CLEANED = {"Not cleaned": lambda x, sfreq: x}
+DETECTORS = {"mne-siesc": find} | {
+    name: forgiving(peer, lambda x: np.zeros(0, dtype=int)) for name, peer in peers.DETECTORS.items()
+}

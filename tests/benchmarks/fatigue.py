@@ -1,4 +1,4 @@
-"""The error in RMS, in median frequency and in its slope: python tests/benchmarks/fatigue.py DATA
+"""The error in RMS, in median frequency and in its slope.
 
 The EMG is a real series of fatiguing contractions, as it was recorded. Each PTB patient's ECG is added in turn.
 """
@@ -6,7 +6,7 @@ The EMG is a real series of fatiguing contractions, as it was recorded. Each PTB
 import numpy as np
 from scipy import ndimage, signal
 
-from common import cleaners, print_table, run_parts
+from common import NOT_CLEANED, OURS, PEER_CLEANERS, Table
 from recordings import envelope, filtered, load, regular
 
 SFREQ = 1000.0
@@ -43,7 +43,6 @@ def fatigue(data):
     runs = contractions(emg)
     true_rms, true_medians, true_slope = measured(emg, runs)
     hearts = [repeated(m, len(emg)) for m in regular(data, 0) if m.sfreq == SFREQ]
-    print(f"{len(runs)} contractions, from {true_medians[0]:.0f} Hz, with a slope of {true_slope:.1f} Hz a minute")
 
     def errors(cleaner, ecg, ratio_db):
         mixed = emg + ecg * emg.std() / ecg.std() * 10 ** (-ratio_db / 20)
@@ -57,9 +56,4 @@ def fatigue(data):
 
     names = "RMS, %", "Median frequency, Hz", "Its slope, %"
     columns = [f"{name}, {ratio:+d} dB" for name in names for ratio in RATIOS_DB]
-    methods = cleaners(with_peers=True) | {"Not cleaned": lambda x, sfreq: x}
-    print_table("Error", columns, ((name, row(one)) for name, one in methods.items()))
-
-
-if __name__ == "__main__":
-    run_parts(__doc__, fatigue)
+    return Table(f"Error in {len(runs)} contractions", columns, row, OURS | PEER_CLEANERS | NOT_CLEANED)

@@ -1,17 +1,14 @@
-"""The live stream: python tests/benchmarks/live.py DATA [PART...]. Run nothing else during `timing`."""
+"""The live stream: its error, and a trigger behind it."""
 
-import time
 from functools import partial
 
 import numpy as np
-from disturbances import KINDS
-from hard_cases import FAILURE, disturbed, one_of_each_patient, result_and_warned
 from scipy import signal
 
 import mne_siesc
 from mne_siesc.simulation import _breathing
 
-from common import print_table, run_parts
+from common import Table
 from measures import waveform_error
 from recordings import irregular, regular
 
@@ -43,23 +40,6 @@ def median_error(cleaner, mixtures):
         return waveform_error(out[start + delay :], emg[start : len(emg) - delay], m.sfreq)
 
     return np.median([error(m) for m in mixtures])
-
-
-def disturbances(data):
-    """The mixtures and disturbances of accuracy.py, with 20 ms of delay."""
-    mixtures = one_of_each_patient(data)
-
-    def row(kind):
-        errors, silent = [], 0
-        for m, added in disturbed(mixtures, kind, data):
-            (out, delay), warned = result_and_warned(streamed, m.mixed + added, m.sfreq, 0.02)
-            start = int(LEARNING_SECONDS * m.sfreq)
-            errors.append(waveform_error((out[delay:] - added[:-delay])[start:], m.emg[start:-delay], m.sfreq))
-            silent += errors[-1] > FAILURE and not warned
-        return np.median(errors), np.count_nonzero(np.greater(errors, FAILURE)), silent
-
-    columns = ["Median waveform error, %", f"Failed, of {len(mixtures)}", "With no warning"]
-    print_table("Live, with 20 ms", columns, ((name, row(kind)) for name, kind in KINDS.items()))
 
 
 def breaths(ratio_db, seed):
@@ -112,51 +92,17 @@ def trigger_scores(clean, recordings):
     return false / minutes, np.median(late)
 
 
-def delays(data):
+def live(data):
     """The error on mixtures, and a trigger on simulated breaths. A filter's phase would swamp its waveform error."""
     sets = [m for m in regular(data, -5, highpass=0.5) if m.sfreq == 1000], list(irregular(data, -5))
     recordings = [breaths(-15, seed) for seed in range(3)]
 
-    def rows():
-        for delay in DELAYS:
-            ours = partial(streamed, max_delay=delay)
-            triggered = trigger_scores(lambda x, emg, beats, ours=ours: ours(x, SFREQ)[0], recordings)
-            yield f"mne-siesc, {1000 * delay:g} ms", [*(median_error(ours, one) for one in sets), *triggered]
-        for name, other in OTHERS.items():
-            yield name, ["", "", *trigger_scores(other, recordings)]
+    def row(case):
+        if callable(case):
+            return "", "", *trigger_scores(case, recordings)
+        ours = partial(streamed, max_delay=case)
+        triggered = trigger_scores(lambda x, emg, beats: ours(x, SFREQ)[0], recordings)
+        return *(median_error(ours, one) for one in sets), *triggered
 
     columns = ["Error at -5 dB, %", "Ventricular, %", "False onsets a minute", "Median lateness, ms"]
-    print_table("Live", columns, rows())
-
-
-def chunk_times(x, size, max_delay):
-    """The wall-clock seconds that each chunk takes, and after how many seconds of signal the stream was ready."""
-    canceller, times, ready = mne_siesc.StreamingCanceller(SFREQ, len(x), max_delay=max_delay), [], []
-    for start in range(0, x.shape[1], size):
-        before = time.perf_counter()
-        canceller.process(x[:, start : start + size])
-        times.append(time.perf_counter() - before)
-        ready.append(canceller.ready)
-    return np.array(times), np.argmax(ready) * size / SFREQ
-
-
-def timing(data):
-    def row(x, size, max_delay):
-        times, ready = chunk_times(x, size, max_delay)
-        return [*1000 * np.percentile(times, [50, 99, 100]), 100 * times.sum() * SFREQ / x.shape[1], ready]
-
-    mixtures = [m for m in regular(data, -5) if m.sfreq == SFREQ][:8]
-    x = np.array([mixtures[0].ecg + m.emg * mixtures[0].emg.std() / m.emg.std() for m in mixtures])
-    x, hum = np.tile(x, 3), x.std() * np.sin(2 * np.pi * 50 * np.arange(3 * x.shape[1]) / SFREQ)
-    runs = {
-        "8 channels, 20 ms chunks, 0.3 s delay": (x, 40, 0.3),
-        "8 channels, 20 ms chunks, no delay": (x, 40, 0),
-        "The same, with hum": (x + hum, 40, 0),
-        "1 channel, one-sample chunks, no delay": (x[:1, : x.shape[1] // 3], 1, 0),
-    }
-    columns = ["Median, ms", "99th percentile, ms", "Slowest, ms", "Share of a core, %", "Ready after, s"]
-    print_table("A chunk at 2 kHz", columns, ((name, row(*run)) for name, run in runs.items()))
-
-
-if __name__ == "__main__":
-    run_parts(__doc__, delays, disturbances, timing)
+    return Table("Live", columns, row, {f"mne-siesc, {1000 * delay:g} ms": delay for delay in DELAYS} | OTHERS)

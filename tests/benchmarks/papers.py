@@ -1,16 +1,12 @@
-"""The papers' tables beside ours: python tests/benchmarks/papers.py DATA"""
-
-import argparse
-import warnings
-from pathlib import Path
+"""The papers' tables beside ours."""
 
 import mne
 import numpy as np
 from scipy.signal import find_peaks
 
-from mne_siesc import cancel_ecg, find_beats, metrics, simulate_emg_ecg
+from mne_siesc import cancel_ecg, find_beats, metrics
 
-from common import print_table, screen
+from common import Table, screen
 from recordings import carriers, cleanest_leads, filtered, folder, mix, regular, resampled, spoiled_leads
 
 SFREQ, WINDOW = 2000.0, 800
@@ -32,10 +28,10 @@ def methods(x, true_beats):
     }
 
 
-def table_ii(title, trials):
+def table_ii(data):
     """δ′ is not normalised and the paper's unit is unknown, so it is given over that of ESC."""
     results = {}
-    for emg, ecg, true_beats in trials:
+    for emg, ecg, true_beats in ((m.emg, m.ecg, m.beats) for m in regular(data, 5) if m.sfreq == SFREQ):
         x = emg + ecg
         for name, (beats, options) in methods(x, true_beats).items():
             delta = 100 * metrics.waveform_error(cancel_ecg(x, SFREQ, **options), emg, window=WINDOW)
@@ -44,7 +40,7 @@ def table_ii(title, trials):
             results.setdefault(name, []).append(row)
     rows = [(f"{name}, published", (d, p / TABLE_II["ESC"][1], a, b)) for name, (d, p, a, b) in TABLE_II.items()]
     rows += [(f"{name}, ours", np.median(values, axis=0)) for name, values in results.items()]
-    print_table(title, ["δ, %", "δ′ over ESC's", "εa, samples", "ε′a, samples"], rows)
+    return Table("Table II: +5 dB", ["δ, %", "δ′ over ESC's", "εa, samples", "ε′a, samples"], list, dict(rows))
 
 
 def leads_by_lobes(data, ratio_db, dominant):
@@ -72,15 +68,13 @@ def hopping(emg, ecg, troughs):
     return row
 
 
-def table_of_lobes(data):
-    def rows():
-        yield "Published", ("–", TABLE_II["SIESC"][2], TABLE_II["SIESC"][0], "–", "–")
-        for dominant, ratio_db in ((False, 5), (True, 5), (True, 0), (True, -5)):
-            results = [hopping(*lead) for lead in leads_by_lobes(data, ratio_db, dominant)]
-            kind = "with one negative lobe" if dominant else "of other shapes"
-            yield f"{len(results)} leads {kind}, {ratio_db:+d} dB", np.median(results, axis=0)
+def lobes(data):
+    def row(dominant):
+        results = [hopping(*lead) for lead in leads_by_lobes(data, 5, dominant)]
+        return len(results), *np.median(results, axis=0)
 
-    print_table("SIESC by QRS shape", ["Hops, %", "εa, samples", "δ, %", "εa, hops undone", "δ, hops undone"], rows())
+    columns = ["Leads", "Hops, %", "εa, samples", "δ, %", "εa, hops undone", "δ, hops undone"]
+    return Table("SIESC, ours: +5 dB", columns, row, {"One dominant negative lobe": True, "Other shapes": False})
 
 
 def table_iii(data):
@@ -93,36 +87,19 @@ def table_iii(data):
             beats = beats[np.abs(np.subtract.outer(beats, true_beats)).argmin(axis=0)]
             relative = metrics.template_error(x, beats) / metrics.template_error(x, true_beats)
             rows.append((f"{name}, ours on {label}", (relative, metrics.mixed_alignment_error(x, beats))))
-    print_table("Table III: 40 real beats", ["δ′ over ESC's", "ε′a, samples"], rows)
+    return Table("Table III: 40 real beats", ["δ′ over ESC's", "ε′a, samples"], list, dict(rows))
 
 
 def table_1(data):
     levels = (-5, 0, 5, 10)
 
-    def row(noise):
-        trials = (spoiled_leads(data, noise, level, 240) for level in levels)
+    def row(against):
+        trials = (spoiled_leads(data, against, level, 240) for level in levels)
         return [100 * np.mean([screen(x, 200.0, method="paper") == spoilt for x, spoilt in trial]) for trial in trials]
 
     rows = [
         ("Published", TABLE_1),
-        ("Ours, dB against the lead's peak", row("unit")),
-        ("Ours, dB against its power", row("white")),
+        ("Ours, dB against the lead's peak", row("peak")),
+        ("Ours, dB against its power", row("power")),
     ]
-    print_table("Table 1: the right leads, %", [f"{level} dB" for level in levels], rows)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings")
-    data = parser.parse_args().data
-    warnings.simplefilter("ignore")
-    simulated = (simulate_emg_ecg(50, ratio_db=5, modulation=0, seed=seed) for seed in range(12))
-    table_ii("Table II: simulated, +5 dB", ((s.emg[0], s.ecg[0], s.beats) for s in simulated))
-    table_ii("Table II: real mixtures, +5 dB", ((m.emg, m.ecg, m.beats) for m in regular(data, 5) if m.sfreq == SFREQ))
-    table_of_lobes(data)
-    table_iii(data)
-    table_1(data)
-
-
-if __name__ == "__main__":
-    main()
+    return Table("Table 1: the right leads, %", [f"{level} dB" for level in levels], list, dict(rows))

@@ -90,3 +90,4 @@ CLEANERS = {
     "MNE PCA-OBS": mne_pca_obs,
 }
 DETECTORS = {"MNE": mne_beats, "NeuroKit2": neurokit_beats, "SleepECG": sleepecg_beats, "ReSurfEMG": resurfemg_beats}
+NAMES = {*CLEANERS, *DETECTORS, "MNE local outlier factor"}

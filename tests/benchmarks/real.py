@@ -1,24 +1,23 @@
-"""Recordings as labs made them, with the peers: python tests/benchmarks/real.py DATA [PART...]
+"""Recordings as labs made them, with the peers.
 
 The EMG without its heart is unknown here, so the beats and the power at them are judged.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
-import peers
-from common import clean, find, joined, print_table, run_parts
+from common import DETECTORS, NOT_CLEANED, PEER_CLEANERS, Table, clean, find
 from measures import lags
 from recordings import filtered, folder
 
+# Each says where its true beats come from.
 SOURCES = {
-    "diaphragm": "Respiratory",
-    "exo": "Back and chest",
-    "sleep": "Sleep studies",
-    "student": "ECG, EMG amplifier",
+    "diaphragm": "Lead: respiratory",
+    "sleep": "Lead: sleep studies",
+    "exo": "Model: back and chest",
+    "student": "Model: ECG, EMG amplifier",
 }
 # A heart is faint, or plain, if its mean QRS has this RMS over that of the signal beside it.
 FAINT, PLAIN = 0.15, 1.1
@@ -36,7 +35,6 @@ class Channel:
     x: np.ndarray
     sfreq: float
     beats: np.ndarray
-    kind: str = "emg"
 
     def around_beats(self, x, lag=0.0):
         """100 ms of ``x`` at each beat, or ``lag`` seconds later."""
@@ -78,25 +76,15 @@ def channels(data):
         yield Channel(SOURCES["diaphragm"], x, raw.info["sfreq"], beats)
     for r in folder(data / "field"):
         for x in r["data"]:
-            yield Channel(SOURCES[r["name"].split("_")[0]], x, r["sfreq"], r["beats"], str(r["kind"]))
+            yield Channel(SOURCES[r["name"].split("_")[0]], x, r["sfreq"], r["beats"])
 
 
 def plain_by_source(data):
-    groups = defaultdict(list)
+    groups = {source: [] for source in SOURCES.values()}
     for channel in channels(data):
         if channel.prominence >= PLAIN:
             groups[channel.source].append(channel)
     return groups
-
-
-def detectors():
-    """Each takes the channel's type, which only ours uses."""
-    theirs = joined({}, peers.DETECTORS, True, lambda x: np.zeros(0, dtype=int))
-    return {"mne-siesc": find} | {name: untyped(peer) for name, peer in theirs.items()}
-
-
-def untyped(peer):
-    return lambda x, sfreq, kind: peer(x, sfreq)
 
 
 def headings(groups):
@@ -107,24 +95,22 @@ def found(data):
     groups = plain_by_source(data)
 
     def row(detector):
-        return [sum(c.is_found(detector(c.x, c.sfreq, c.kind)) for c in group) for group in groups.values()]
+        return [sum(c.is_found(detector(c.x, c.sfreq)) for c in group) for group in groups.values()]
 
-    print_table("Plain hearts found", headings(groups), ((name, row(one)) for name, one in detectors().items()))
+    return Table("Plain hearts found", headings(groups), row, DETECTORS)
 
 
 def left(data):
     groups = plain_by_source(data)
-    theirs = joined({}, peers.CLEANERS | {"Not cleaned": lambda x, sfreq: x}, True, lambda x: x)
 
     def row(cleaner):
-        each = [np.array([c.left_db(cleaner(c.x, c.sfreq, c.kind)) for c in group]) for group in groups.values()]
+        each = [np.array([c.left_db(cleaner(c.x, c.sfreq)) for c in group]) for group in groups.values()]
         every = np.concatenate(each)
         right = [np.sum(np.abs(decibels) <= RIGHT_DB) for decibels in each]
         return *right, np.sum(every > RIGHT_DB), np.sum(every < -RIGHT_DB), f"{np.median(every):.1f}"
 
-    cleaners = {"mne-siesc": clean} | {name: untyped(peer) for name, peer in theirs.items()}
     columns = [*headings(groups), "Above: heart left", "Below: muscle lost", "Median, dB"]
-    print_table(f"Within {RIGHT_DB} dB", columns, ((name, row(one)) for name, one in cleaners.items()))
+    return Table(f"Within {RIGHT_DB} dB", columns, row, {"mne-siesc": clean} | PEER_CLEANERS | NOT_CLEANED)
 
 
 def false_hearts(data):
@@ -132,36 +118,30 @@ def false_hearts(data):
     named = {r["name"]: r for name in ("brain", "noise") for r in folder(data / name)}
     seizures, minute = named["seizures"], 60 * 360
     groups = {
-        "Limb EMG": [(x, r["sfreq"], "emg") for r in folder(data / "muscle") for x in r["data"]],
+        "Limb EMG": [(x, r["sfreq"]) for r in folder(data / "muscle") for x in r["data"]],
         "Minutes of motion or muscle noise": [
-            (x, 360.0, "emg") for name in ("em", "ma") for x in named[name]["data"].reshape(-1, minute)
+            (x, 360.0) for name in ("em", "ma") for x in named[name]["data"].reshape(-1, minute)
         ],
-        "Seizures in EEG": [(x, seizures["sfreq"], "eeg") for x in seizures["data"]],
+        "Seizures in EEG": [(x, seizures["sfreq"]) for x in seizures["data"]],
     }
 
     def row(detector):
         return [
-            sum(len(detector(x, sfreq, kind)) >= REPORTED * len(x) / sfreq / 60 for x, sfreq, kind in group)
+            sum(len(detector(x, sfreq)) >= REPORTED * len(x) / sfreq / 60 for x, sfreq in group)
             for group in groups.values()
         ]
 
-    print_table("False hearts", headings(groups), ((name, row(one)) for name, one in detectors().items()))
+    return Table("False hearts", headings(groups), row, DETECTORS)
 
 
 def faint(data):
-    """Hearts that are not plain in one channel, and all the channels of an EEG together."""
-    weak = [c for c in channels(data) if FAINT <= c.prominence < PLAIN]
-    whole = [Channel("", r["data"][:-1], r["sfreq"], r["beats"], "eeg") for r in folder(data / "eeg")]
+    """Hearts that are not plain in their channel."""
 
     def row(group):
-        runs = [(c, find(c.x, c.sfreq, c.kind)) for c in group]
+        runs = [(c, find(c.x, c.sfreq)) for c in group]
         shares = np.array([c.share_found(beats) for c, beats in runs if len(beats)])
         return len(group), np.sum(shares >= FOUND), np.sum(shares < FOUND), len(group) - len(shares)
 
-    groups = {"One faint channel": weak, "All channels of an EEG": whole}
-    columns = ["Recordings", "Found", "Under 80 % of beats", "No heart reported"]
-    print_table("Faint hearts", columns, ((name, row(group)) for name, group in groups.items()))
-
-
-if __name__ == "__main__":
-    run_parts(__doc__, found, left, false_hearts, faint)
+    weak = [c for c in channels(data) if FAINT <= c.prominence < PLAIN]
+    columns = ["Channels", "Found", "Under 80 % of beats", "No heart reported"]
+    return Table("Faint hearts", columns, row, {"mne-siesc": weak})

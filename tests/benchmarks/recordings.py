@@ -144,33 +144,19 @@ def irregular(data: Path, ratio_db: float) -> Iterator[Mixture]:
         yield mix(record, 0, pool[i % len(pool)], 1000.0, ratio_db, np.random.default_rng(i), start)
 
 
-def four_channels(data: Path, ratio_db: float) -> Iterator[Mixture]:
-    """Four leads of one heart under four unrelated muscles."""
-    pool = carriers(data, 1000.0)
-    for i, record in enumerate(folder(data / "ptb")):
-        rng = np.random.default_rng(i)
-        parts = [mix(record, lead, pool[(i + lead) % len(pool)], 1000.0, ratio_db, rng) for lead in (1, 6, 8, 11)]
-        emg, ecg = np.array([p.emg for p in parts]), np.array([p.ecg for p in parts])
-        yield Mixture(record["name"], 1000.0, emg, ecg, parts[0].beats)
+def spoiled_leads(data: Path, against: str, snr_db: float, runs: int) -> Iterator[tuple[np.ndarray, set[int]]]:
+    """Ten seconds of 12-lead ECG at 200 Hz, and the two or three leads that were given white noise.
 
-
-def spoiled_leads(data: Path, noise: str, snr_db: float | None, runs: int) -> Iterator[tuple[np.ndarray, set[int]]]:
-    """Ten seconds of 12-lead ECG at 200 Hz, and the two or three leads given noise (none if `snr_db` is None).
-
-    `noise` is "white", "ma" (muscle) or "em" (electrode motion), set against the lead's own power;
-    or "unit": white noise set against the square of the lead's peak, the level that reproduces the paper's table.
+    Its level is set `against` the lead's "power", or the square of its "peak", which reproduces the paper's table.
     """
     records = [resampled(filtered(r["data"], 1000, 0.5), 1000, 200) for r in folder(data / "ptb")]
     rng = np.random.default_rng(0)
-    if noise in ("ma", "em"):
-        source = filtered(resampled(load(data / "noise" / f"{noise}.npz")["data"][0], 360, 200), 200, 0.5)
-    else:
-        source = rng.standard_normal(120_000)
+    source = rng.standard_normal(120_000)
     for run in range(runs):
         leads = records[run % len(records)][:, rng.integers(400, 11_600) + np.arange(2000)].copy()
-        spoiled = set() if snr_db is None else {int(c) - 1 for c in rng.choice(13, 3, replace=False) if c}
+        spoiled = {int(c) - 1 for c in rng.choice(13, 3, replace=False) if c}
         for lead in spoiled:
             added = source[rng.integers(len(source) - 2000) :][:2000]
-            level = np.abs(leads[lead]).max() if noise == "unit" else leads[lead].std()
+            level = np.abs(leads[lead]).max() if against == "peak" else leads[lead].std()
             leads[lead] += added * level / added.std() * 10 ** (-snr_db / 20)
         yield leads, spoiled

@@ -1,6 +1,6 @@
 """The stated error against the true one, on mixtures that its factors were not fitted to."""
 
-import warnings
+from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,7 +9,7 @@ from scipy import signal
 
 import mne_siesc
 
-from common import print_table, run_parts
+from common import Table, result_and_warned, share
 from measures import waveform_error
 from peers import as_raw
 from recordings import (
@@ -78,14 +78,23 @@ def measures_of(x, sfreq):
     return x.std(), np.interp(0.5, np.cumsum(power) / power.sum(), hertz + 0.5)
 
 
-def judged(m):
+@cache
+def cleanings(data):
+    """For each group, its mixtures, each with the cleaned Raw, the fit and whether there was a warning."""
+
+    def cleaning(m):
+        raw = as_raw(m.mixed, m.sfreq)
+        (cleaned, fit), warned = result_and_warned(mne_siesc.clean_ecg_siesc, raw, return_fit=True, verbose="warning")
+        return m, cleaned, fit, warned
+
+    return {name: [cleaning(m) for m in group(data)] for name, group in GROUPS.items()}
+
+
+def judged(m, cleaned, fit, warned):
     """The true and the stated error in per cent, and whether: a heart was found, it was warned of, each bound held.
 
     Last comes the part of the true error that lies at the beats.
     """
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", RuntimeWarning)
-        cleaned, fit = mne_siesc.clean_ecg_siesc(as_raw(m.mixed, m.sfreq), return_fit=True, verbose="warning")
     (row,), y = fit.summary(), cleaned.get_data()[0]
     (rms, median), (true_rms, true_median) = measures_of(y, m.sfreq), measures_of(m.emg, m.sfreq)
     holds = (
@@ -94,7 +103,7 @@ def judged(m):
     )
     true = waveform_error(y, m.emg, m.sfreq)
     at_beats = true * share_at_beats(y - m.emg, np.append(m.beats, fit.events[:, 0]), m.sfreq)
-    return true, row["error_percent"], row["heart_found"], bool(said), *holds, at_beats
+    return true, row["error_percent"], row["heart_found"], warned, *holds, at_beats
 
 
 def share_at_beats(error, beats, sfreq):
@@ -107,9 +116,6 @@ def share_at_beats(error, beats, sfreq):
 
 def figures_of(runs):
     true, stated, found, warned, rms_holds, median_holds, at_beats = runs.T
-
-    def share(flags):
-        return f"{flags.sum():.0f} of {len(flags)}"
 
     ratios = (stated / true)[found > 0]
     return [
@@ -140,18 +146,17 @@ def plot(results):
     figure.savefig(PICTURE, dpi=100)
 
 
-def calibration(data):
-    results = {name: np.array([judged(m) for m in group(data)], dtype=float) for name, group in GROUPS.items()}
+def stated(data):
+    results = {name: np.array([judged(*one) for one in group], dtype=float) for name, group in cleanings(data).items()}
     columns = ["Within 3 times", "The same, at the beats", "Median, stated over true"]
     columns += ["Over 10 %: stated as over 4 %", "Over 25 %: warned of"]
     columns += ["Under 3 %: warned of", "RMS bound holds", "Median frequency bound holds"]
-    print_table("Mixtures", columns, ((name, figures_of(runs)) for name, runs in results.items()))
     plot(results)
+    return Table("Mixtures", columns, figures_of, results)
 
 
-def each_second(m):
+def each_second(m, fit):
     """For each inner second: the error of its RMS, its bound, and if it is in the quietest third."""
-    fit = mne_siesc.clean_ecg_siesc(as_raw(m.mixed, m.sfreq), return_fit=True, verbose="error")[1]
     count = int(len(m.emg) / m.sfreq)
     true = filtered(m.emg, m.sfreq, 20)[: int(count * m.sfreq)].reshape(count, -1)[1:-1].std(axis=1)
     rows = fit.measure(np.arange(1, count - 1)[:, None] + [0, 1])
@@ -161,7 +166,9 @@ def each_second(m):
 
 def seconds(data):
     """The bound on the RMS of single seconds."""
-    results = {name: np.vstack([each_second(m) for m in group(data)]) for name, group in GROUPS.items()}
+    results = {
+        name: np.vstack([each_second(m, fit) for m, _, fit, _ in group]) for name, group in cleanings(data).items()
+    }
 
     def figures(runs):
         errors, bounds, quiet = runs.T
@@ -171,7 +178,6 @@ def seconds(data):
 
     columns = ["Seconds", "The bound holds, %", "In the quietest third, %", "Over 15 %: bound over 7.5 %, %"]
     columns += ["Under 1 %: bound under 5 %, %"]
-    print_table("Single seconds", columns, ((name, figures(runs)) for name, runs in results.items()))
     figure, panels = plt.subplots(1, 3, figsize=(11, 4), sharex=True, sharey=True, layout="constrained")
     ends = np.array([0.01, 1000])
     for axes, (name, runs) in zip(panels, results.items(), strict=True):
@@ -185,25 +191,21 @@ def seconds(data):
     panels[0].set_ylabel("Stated bound (%)")
     panels[0].text(0.02, 400, "The bound holds")
     figure.savefig(SECONDS_PICTURE, dpi=90)
+    return Table("Single seconds", columns, figures, results)
 
 
 def unchanged(data):
     """The same mixtures with no beats given, so that they come back unchanged with all of their heart."""
 
-    def figures(mixtures):
+    def figures(group):
         ratios = []
-        for m in mixtures:
+        for m in group(data):
             if (true := waveform_error(m.mixed, m.emg, m.sfreq)) < 100:
-                fit = mne_siesc.clean_ecg_siesc(as_raw(m.mixed, m.sfreq), events=[], return_fit=True, verbose="error")[
-                    1
-                ]
+                raw = as_raw(m.mixed, m.sfreq)
+                _, fit = mne_siesc.clean_ecg_siesc(raw, events=[], return_fit=True, verbose="error")
                 ratios.append(100 * fit.error[0] / true)
-        counts = [f"{np.sum(np.array(ratios) >= least)} of {len(ratios)}" for least in (1, 0.5)]
+        counts = [share(np.array(ratios) >= least) for least in (1, 0.5)]
         return [*counts, np.median(ratios)]
 
     columns = ["The bound holds", "It is over half the truth", "Median, bound over true"]
-    print_table("Hearts weaker than the EMG", columns, ((name, figures(group(data))) for name, group in GROUPS.items()))
-
-
-if __name__ == "__main__":
-    run_parts(__doc__, calibration, seconds, unchanged)
+    return Table("Hearts weaker than the EMG", columns, figures, GROUPS)
