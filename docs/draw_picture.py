@@ -59,7 +59,7 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
     slopes = take_slopes(result.segment, method.pace)
     rate = slopes.base.sfreq
     params = resolve_params(None, rate, method.pace.scale)
-    source = assign(slopes, params, Judge(), [])[0]
+    source = assign(slopes, params, Judge(is_ecg=False), [])[0]
     candidates = source.rhythm.candidates
     print("Nats of a beat:", np.percentile(source.matches.evidence, [5, 95]))
 

@@ -109,7 +109,8 @@ def test_code_runs(page, tmp_path, monkeypatch, request):
             # It needs a screen, which tests/command/test_review.py has.
             assert parse(arguments).review
         else:
-            assert main(arguments) == 0, code
+            # Workers are slow to start, and tests/command/test_cohort.py has them.
+            assert main([*arguments, "--jobs", "1"] if "--jobs" in arguments else arguments) == 0, code
 
 
 def test_the_intervals_for_heart_rate_variability_are_the_true_ones():
@@ -132,7 +133,7 @@ def test_the_guide_has_a_row_for_each_code_and_no_other():
 def test_the_command_has_the_options_of_its_table_and_no_other(capsys):
     with pytest.raises(SystemExit):
         main(["--help"])
-    offered = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out.split("\n\n")[0]))
+    offered = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
     cells = re.findall(r"^\| (`-.*?) \| ", PAGES["command.md"].split("\n## ")[0], re.MULTILINE)
     assert set(re.findall(r"--[a-z][a-z-]+", " ".join(cells))) == offered
 

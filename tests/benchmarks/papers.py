@@ -84,6 +84,9 @@ def table_iii(data):
     rows = [(f"{name}, published", (p / TABLE_III["ESC"][0], b)) for name, (p, b) in TABLE_III.items()]
     for label, x in zip(("EMG1", "EMG2"), channels, strict=True):
         for name, (beats, _) in methods(x, true_beats).items():
+            if not len(beats):
+                rows.append((f"{name}, ours on {label}", ("No heart found", "")))
+                continue
             beats = beats[np.abs(np.subtract.outer(beats, true_beats)).argmin(axis=0)]
             relative = metrics.template_error(x, beats) / metrics.template_error(x, true_beats)
             rows.append((f"{name}, ours on {label}", (relative, metrics.mixed_alignment_error(x, beats))))
