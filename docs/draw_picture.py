@@ -61,7 +61,6 @@ def draw_steps(data, channel="EMG1", start=20, stop=27):
     params = resolve_params(None, rate, method.pace.scale)
     source = assign(slopes, params, Judge(is_ecg=False), [])[0]
     candidates = source.rhythm.candidates
-    print("Nats of a beat:", np.percentile(source.matches.evidence, [5, 95]))
 
     def panel(axes, title, unit):
         axes.set_title(title, loc="left", fontsize=10)

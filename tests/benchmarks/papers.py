@@ -97,7 +97,7 @@ def table_1(data):
     levels = (-5, 0, 5, 10)
 
     def row(against):
-        trials = (spoiled_leads(data, against, level, 240) for level in levels)
+        trials = (spoiled_leads(data, against, level, 60) for level in levels)
         return [100 * np.mean([screen(x, 200.0, method="paper") == spoilt for x, spoilt in trial]) for trial in trials]
 
     rows = [

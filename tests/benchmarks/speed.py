@@ -82,8 +82,8 @@ def files(data):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, name)
             write(path, minutes)
-            printed = subprocess.check_output([sys.executable, "-c", MEASURED, path], text=True)
-            seconds, kilobytes = printed.split()[-2:]
+            run = subprocess.run([sys.executable, "-c", MEASURED, path], capture_output=True, text=True, check=True)
+            seconds, kilobytes = run.stdout.split()[-2:]
             return path.stat().st_size / 1e6, float(seconds), int(kilobytes) / 1000
 
     cases = {
