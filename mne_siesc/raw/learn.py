@@ -12,6 +12,7 @@ from mne.io import BaseRaw
 from .._base.log import info, takes_verbose, warn
 from .._base.pace import HUMAN
 from .._base.recording import Recording
+from ..beats.concerns import Code
 from ..pipeline.learning import heart_of_most
 from ..pipeline.method import Method
 from .clean import check_beat_source, names_to_clean
@@ -88,7 +89,7 @@ def learn_heart(
     model = learn_from_parts(_parts(chain([first], recordings), lists, request), request, "earlier recordings", n_jobs)
     if not model.heart_found.any():
         advice = "If you see one, pass expect_heart=True, or add a recording at rest."
-        warn([f"No heartbeat was found, so this heart changes no recording. {advice}"])
+        warn([Code.NO_HEART.warning(f"No heartbeat was found, so this heart changes no recording. {advice}")])
     info(f"Learnt {model}")
     return model
 

@@ -114,3 +114,11 @@ def test_windowed_slopes():
     slopes = np.array([np.diff(x[start : start + 21]) for start in starts])
     assert_allclose(sizes, np.linalg.norm(slopes, axis=1))
     assert_allclose(out, np.pad(slopes * window / sizes[:, None], ((0, 0), (0, 4))), atol=1e-7)
+
+
+def test_the_sidebands_of_a_swell_are_taken_once():
+    hum = (tone(50.03) * (1 + 0.6 * tone(0.33)))[7000:37_000] * 3 * np.ptp(truth(60).ecg)
+    x = mixed(truth(60))[7000:37_000]
+    left = rest_of(x + hum).data[0] - truth(60).emg[0, 7000:37_000]
+    ecg = truth(60).ecg[0, 7000:37_000]
+    assert np.var(left - ecg) < 0.002 * np.var(hum)

@@ -70,10 +70,16 @@ def _rest(x: Floats, missing: Ints, gaps: Ints, sfreq: float, pace: Pace) -> Flo
         hertz = spectrum.peaks(fastest_hz, height)[0]
         if not len(hertz):
             break
-        x = x - estimate_lines(x, missing, hertz, sfreq, reach_seconds)
+        x = x - estimate_lines(x, missing, _apart(hertz, 1 / reach_seconds), sfreq, reach_seconds)
         draw_lines(x, missing)
         spectrum = spectrum.again(x)
     return x
+
+
+def _apart(hertz: Floats, least: float) -> Floats:
+    """One line for those that smoothing cannot part, such as the sidebands of a swell. Each would take them all."""
+    near = np.abs(hertz - hertz[:, None]) < least
+    return (near @ hertz / near.sum(axis=1))[near.argmax(axis=1) == np.arange(len(hertz))]
 
 
 def _other_lines(spectrum: Spectrum, fastest_hz: float, rate: float) -> Floats:
