@@ -67,7 +67,7 @@ def detect(segment: Segment, prior: Prior) -> Detection:
         beats = marks
         log_odds = prior.marks_log_odds
     elif marks and series and agreement(marks.positions, beats.positions, base) > OVERRULED:
-        beats = at_marks(marks.positions, series)
+        beats = at_marks(marks.positions, series, rounded=np.isinf(prior.marks_log_odds))
         if np.isfinite(prior.marks_log_odds):
             beats = with_sure_beats(beats, series, prior.marks_log_odds)
 

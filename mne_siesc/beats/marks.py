@@ -18,7 +18,7 @@ REACH_SECONDS = 0.3
 # loses the second for lying further off than the marks usually err.
 CHOSEN_NATS = 3.0
 FAR_NATS = 8.0
-# A wave of a rarer shape with this much evidence is the beat, whatever a mark says of its time.
+# A wave with this much evidence is clear. If its shape is a rarer one, no mark moves it.
 CLEAR_NATS = 10.0
 # The offset between two clocks is the median over so many beats each way, once its trend is out.
 OFFSET_BEATS = 15
@@ -48,8 +48,11 @@ def agreement(marks: Floats, seen: Floats, base: TimeBase) -> float:
     return float(np.clip((share - chance) / (1 - chance), 0, 1))
 
 
-def at_marks(marks: Floats, series: Series) -> Beats:
-    """A beat for each mark: the wave that was matched there, between its time and the mark's as each deserves."""
+def at_marks(marks: Floats, series: Series, rounded: bool) -> Beats:
+    """A beat for each mark: the wave that was matched there, between its time and the mark's as each deserves.
+
+    A list is ``rounded`` to samples, and may be our own. It moves no clear wave, so that it repeats our result exactly.
+    """
     base = series.support.base
     seen = series.beats
     waves = series.candidates
@@ -60,7 +63,7 @@ def at_marks(marks: Floats, series: Series) -> Beats:
     usual = median(wave_variances[series.chosen])
     mark_variance = max((1.5 * median(nearest(expected, seen.positions)[1])) ** 2 - usual, 0.1 * usual)
     near = distances < 4 * np.sqrt(mark_variance + usual) + base.samples(0.004)
-    pulled = near & ((waves.classes == 0) | (waves.evidence < CLEAR_NATS))
+    pulled = near & (((waves.classes == 0) & (not rounded)) | (waves.evidence < CLEAR_NATS))
     pulls = np.where(pulled, wave_variances / (wave_variances + mark_variance + TINY), 0)
     positions = waves.positions + pulls * (expected[owners] - waves.positions)
 
