@@ -20,6 +20,8 @@ MAX_TURNS = 6
 LIKELY_NATS = 1.5
 # A source with this much evidence is followed well enough for other proposals to add nothing.
 AMPLE_NATS = 80.0
+# A later turn leaves at least this share of the evidence with a likely heart.
+KEPT_SHARE = 0.8
 # In a long block, the search is made in an excerpt of this length.
 SEARCH_SECONDS = 60.0
 # Below these log-odds against noise or chance there, the rest will show no heart either.
@@ -51,7 +53,7 @@ def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats])
         if not found.distinct:
             return _ranked([*sources, found], judge) if best <= LIKELY_NATS else sources
         more = _ranked(_refit(slopes, [*sources, found]) if sources else [found], judge)
-        if not sources or _log_likelihood(more) > _log_likelihood(sources):
+        if not sources or _is_better(more, sources, best):
             sources = more
         elif len(seeds) < MIN_MEMBERS:
             break
@@ -60,8 +62,10 @@ def assign(slopes: Slopes, params: SIParams, judge: Judge, guesses: list[Beats])
     return sources
 
 
-def _log_likelihood(sources: list[Source]) -> float:
-    return sum(source.log_likelihood for source in sources)
+def _is_better(new: list[Source], old: list[Source], old_log_odds: float) -> bool:
+    """Whether some sources make the signal likelier than those before them, and break up no likely heart."""
+    after, before = ([source.log_likelihood for source in sources] for sources in (new, old))
+    return sum(after) > sum(before) and (old_log_odds <= LIKELY_NATS or max(after) > KEPT_SHARE * max(before))
 
 
 def _rest(slopes: Slopes, sources: list[Source]) -> Slopes:
